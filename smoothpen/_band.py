@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 # %% ../nbs/paper/02_band.ipynb #24a93b2a
 def smoothed(t: NDArray[np.float64], k: float, delta: float | NDArray[np.float64]) -> NDArray[np.float64]:
     """The smoothed penalty of each entry of `t`, for `delta` = eps / (m rho). Plain NumPy; checks nothing."""
-    width = delta**k
+    width, violation = delta**k, np.maximum(t, 0.0)
     band = k / (2 * delta) * np.maximum(np.minimum(t, 0.0) + width, 0.0) ** 2
-    rise = (np.maximum(t, 0.0) + delta) ** k - width
-    # The mask keeps rounding in `rise` from leaking into the feasible side.
-    return np.asarray(band + rise * (t > 0.0))
+    rise = (violation + delta) ** k - width
+    # The sign keeps rounding in `rise` from leaking into the feasible side.
+    return np.asarray(band + rise * np.sign(violation))

@@ -27,7 +27,7 @@ def slope(t: Any, k: float, delta: float) -> Any:
     """The derivative of `smoothed` with respect to `t`."""
     width, feasible = delta**k, t < 0
     band = k / delta * anp.where(feasible & (t > -width), t + width, 0.0)
-    tail = k * (anp.where(feasible, 0.0, t) + delta) ** (k - 1)
+    tail = k * anp.where(feasible, delta, t + delta) ** (k - 1)
     return anp.where(feasible, band, tail)
 
 
