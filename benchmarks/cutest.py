@@ -124,7 +124,9 @@ def run(solve, name):
     except OverBudget:
         row["error"] = "over budget"
     except Exception as error:
-        row["error"] = f"raised {type(error).__name__}: {error}".splitlines()[0][:90]
+        # OverBudget comes back out of compiled code as a SystemError.
+        spent = len(p.points) > MAX_POINTS or time.thread_time() - start >= MAX_SECONDS
+        row["error"] = "over budget" if spent else f"raised {type(error).__name__}: {error}".splitlines()[0][:90]
     finally:
         signal.setitimer(signal.ITIMER_PROF, 0)
     row["own_ms"] = round(1e3 * (time.thread_time() - start - p.seconds), 3)
