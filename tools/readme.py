@@ -1,0 +1,62 @@
+"""Make README.md from the front page, nbs/index.ipynb, and its saved outputs."""
+
+import base64
+import re
+from pathlib import Path
+
+import nbformat
+import yaml
+
+ROOT = Path(__file__).resolve().parents[1]
+NBS = ROOT / "nbs"
+PICTURE = ".github/readme.png"
+NOTICE = "<!-- Made from nbs/index.ipynb by tools/refresh.py: edit the notebook. -->"
+FIRST_SECTION, LAST_SECTION = "## Run it", "## Citation"
+
+
+def code_as_markdown(cell):
+    """Yield a code cell's source and outputs, obeying its `#|` options, and save its figure."""
+    options = dict(re.findall(r"(?m)^# ?\| *([\w-]+):? *(.*)$", cell.source))
+    if "hide" in options:
+        return
+    if options.get("echo") != "false":
+        yield "```python\n" + re.sub(r"(?m)^# ?\|.*\n", "", cell.source) + "\n```"
+    for output in cell.outputs:
+        data = output.get("data") or {"text/plain": output.text}
+        if "image/png" in data:
+            (ROOT / PICTURE).write_bytes(base64.b64decode(data["image/png"]))
+            yield f"![{yaml.safe_load(options['fig-alt'])}]({PICTURE})"
+        else:
+            yield data.get("text/markdown") or f"```text\n{data['text/plain'].rstrip()}\n```"
+
+
+def link(path):
+    title = nbformat.read(path, as_version=4).cells[0].source.splitlines()[0].removeprefix("# ")
+    return f"[{title}]({path.relative_to(ROOT).as_posix()})"
+
+
+def contents():
+    """Return the site's sidebar as a table."""
+    sidebar = yaml.safe_load((ROOT / "_quarto.yml").read_text(encoding="utf-8"))["website"]["sidebar"]["contents"]
+    rows = ["## Pages\n", "| Part | Notebooks, in reading order |", "|---|---|"]
+    for part in sidebar:
+        patterns = part.get("contents", [])
+        patterns = [patterns] if isinstance(patterns, str) else patterns
+        if paths := [path for pattern in patterns for path in sorted(NBS.glob(pattern))]:
+            rows.append(f"| {part['section']} | {' · '.join(map(link, paths))} |")
+    return "\n".join(rows)
+
+
+def write_readme():
+    blocks = []
+    for cell in nbformat.read(NBS / "index.ipynb", as_version=4).cells:
+        if cell.cell_type == "markdown":  # relative links start from nbs/
+            blocks.append(re.sub(r"\]\((?![a-z]+:|#)", "](nbs/", cell.source))
+        else:
+            blocks.extend(code_as_markdown(cell))
+    opening, *rest = re.split(r"\n\n(?=## )", "\n\n".join(blocks))
+    sections = {section.partition("\n")[0]: section for section in rest}
+    # The site opens with the example; someone who has just cloned needs the commands first.
+    first, last = sections.pop(FIRST_SECTION), sections.pop(LAST_SECTION)
+    text = "\n\n".join([NOTICE, opening, first, *sections.values(), contents(), last])
+    (ROOT / "README.md").write_text(text + "\n", encoding="utf-8", newline="\n")
