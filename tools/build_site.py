@@ -27,7 +27,7 @@ EXPORTS = {"export", "exporti", "exports"}
 
 
 def folded(code, summary):
-    return f'#| code-fold: true\n#| code-summary: "{summary.replace("_", "&#95;")}"\n{code}'
+    return f'#| code-fold: true\n#| code-summary: "{summary}"\n{code}'
 
 
 def short_docstrings(code):
@@ -50,6 +50,7 @@ def show_source(cell):
         code = folded(code, "Imports")
     elif "exporti" in directives:
         names = [node.name for node in statements if isinstance(node, ast.FunctionDef | ast.ClassDef)]
+        names = [name for name in names if not name.startswith("_")]
         code = folded(code, "Source of " + ", ".join(names) if names else "Source")
     cell.source = code
     cell.directives_ = {key: value for key, value in cell.directives_.items() if key not in EXPORTS}
@@ -60,6 +61,17 @@ def fold_drawing_code(cell):
     draws = "fig-alt" in cell.directives_ and "code-fold" not in cell.directives_
     if draws and cell.source.count("\n") > 8 and "assert" not in cell.source:
         cell.source = folded(cell.source, "Code for this figure")
+
+
+class FoldSetup(Processor):
+    """Fold a cell that only imports and sets the figure style, except in the guide, which readers copy from."""
+
+    SETUP = re.compile(r"(?:(?:import |from |plt\.style\.use\(| +\w+,$|\)$).*\n|\n)+", re.MULTILINE)
+
+    def cell(self, cell):
+        in_guide = Path(self.nb.path_).parent.name == "guide"
+        if cell.cell_type == "code" and not in_guide and self.SETUP.fullmatch(cell.source + "\n"):
+            cell.source = folded(cell.source, "Imports for the examples")
 
 
 def wrap_messages(cell):
@@ -106,7 +118,7 @@ class Filter(processors.FilterDefaults):
     def procs(self):
         replaced = {"add_show_docs", "exec_show_docs", "add_links", "add_fold", "mv_exports"}
         kept = [proc for proc in self.base_procs() if proc.__name__ not in replaced]
-        return [show_source, *kept, fold_drawing_code, wrap_messages, LinkNames, keep_file_name]
+        return [show_source, *kept, fold_drawing_code, FoldSetup, wrap_messages, LinkNames, keep_file_name]
 
 
 def stage():

@@ -9,7 +9,7 @@
     const { data: text, parentElement: parent } = walker.currentNode;
     if (parent.closest("script, style, .katex, pre, code")) continue;
     if (/\\[a-zA-Z]{2,}|\\[([]|\$\$|\$[^\s\d$]|[^\s$]\$|[_^]\{/.test(text)) report("raw TeX", text);
-    if (/:::|\*\*\w|\]\(|`|\|\s*:?---/.test(text)) report("raw Markdown", text);
+    if (/:::|&#?\w+;|\*\*\w|\]\(|`|\|\s*:?---/.test(text)) report("raw Markdown", text);
   }
   // KaTeX shows a formula that it cannot parse, or a command that it does not know, in this red.
   for (const node of all('.katex-error, .katex-html [style*="cc0000"], .katex-html [style*="204, 0, 0"]')) {
