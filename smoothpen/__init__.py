@@ -22,8 +22,16 @@ if TYPE_CHECKING:
     from smoothpen._paper.smoothing import q_smooth as q_smooth
     from smoothpen._paper.smoothing import q_smooth_prime as q_smooth_prime
     from smoothpen._paper.smoothing import smooth_penalty as smooth_penalty
+    from smoothpen._solver.constraints import eq as eq
+    from smoothpen._solver.constraints import geq as geq
+    from smoothpen._solver.constraints import leq as leq
+    from smoothpen._solver.minimize import minimize as minimize
+    from smoothpen._solver.result import MinimizeResult as MinimizeResult
 
 _NAMES_BY_MODULE = {
+    "_solver.minimize": ["minimize"],
+    "_solver.constraints": ["leq", "geq", "eq"],
+    "_solver.result": ["MinimizeResult"],
     "_paper.penalties": ["q", "exact_penalty"],
     "_paper.smoothing": ["q_smooth", "q_smooth_prime", "smooth_penalty"],
     "_paper.bounds": ["gap_bounds", "check_lemma_2_3"],
