@@ -26,12 +26,18 @@ if TYPE_CHECKING:
     from smoothpen._solver.constraints import geq as geq
     from smoothpen._solver.constraints import leq as leq
     from smoothpen._solver.minimize import minimize as minimize
+    from smoothpen._solver.multistart import MultistartResult as MultistartResult
+    from smoothpen._solver.multistart import multistart as multistart
+    from smoothpen._solver.plots import plot_convergence as plot_convergence
+    from smoothpen._solver.plots import plot_path as plot_path
     from smoothpen._solver.result import MinimizeResult as MinimizeResult
 
 _NAMES_BY_MODULE = {
     "_solver.minimize": ["minimize"],
     "_solver.constraints": ["leq", "geq", "eq"],
     "_solver.result": ["MinimizeResult"],
+    "_solver.multistart": ["multistart", "MultistartResult"],
+    "_solver.plots": ["plot_convergence", "plot_path"],
     "_paper.penalties": ["q", "exact_penalty"],
     "_paper.smoothing": ["q_smooth", "q_smooth_prime", "smooth_penalty"],
     "_paper.bounds": ["gap_bounds", "check_lemma_2_3"],

@@ -1,0 +1,153 @@
+"""The plots draw what the result and the problem say, on the axes given."""
+
+import math
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cbook import is_math_text
+from matplotlib.contour import ContourSet
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeResult, rosen
+
+from smoothpen import eq, geq, leq, minimize, multistart, plot_convergence, plot_path
+
+pytestmark = pytest.mark.filterwarnings("error")
+DISC = leq(lambda x: x @ x - 1, name="disc")
+
+
+@pytest.fixture
+def ax():
+    return FigureCanvasAgg(Figure()).figure.subplots()
+
+
+@pytest.fixture(scope="module")
+def result():
+    return minimize(rosen, [-1.2, 1], constraints=DISC)
+
+
+def line(ax, label):
+    return next(line.get_xydata() for line in ax.lines if line.get_label() == label)
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def greyed(ax, *points):
+    """Whether the drawn picture is grey at each point."""
+    ax.figure.canvas.draw()
+    pixels = np.asarray(ax.figure.canvas.buffer_rgba())[::-1]
+    spots = ax.transData.transform(points).astype(int)
+    return [bool(np.median(pixels[y - 3 : y + 4, x - 3 : x + 4, :3]) < 240) for x, y in spots]
+
+
+def test_convergence_draws_the_history(result, ax):
+    assert plot_convergence(result, ax) is ax
+    for key in ("violation", "optimality"):
+        assert_array_equal(line(ax, key), [[row["nit"], row[key]] for row in result.history])
+    assert line(ax, "|fun − final fun|")[0, 1] == pytest.approx(rosen([-1.2, 1]) - result.fun)
+    assert ax.get_ylim()[0] < 0 and ax.get_xlabel() and ax.get_ylabel()
+
+
+@pytest.mark.parametrize(
+    ("fun", "more", "status"),
+    [
+        (lambda x: 0.0, {}, 0),
+        (rosen, {"maxiter": 0}, 1),
+        (rosen, {"constraints": [DISC, geq(lambda x: x[0] - 3)]}, 2),
+        (lambda x: -x[0], {}, 3),
+        (rosen, {"bounds": [(0, 0), (None, None)]}, 0),
+    ],
+)
+def test_every_ending_can_be_drawn(fun, more, status, ax):
+    result = minimize(fun, [0, 0], **more)
+    assert result.status == status
+    plot_convergence(result, ax).figure.canvas.draw()
+    assert ("restoration" in legend(ax)) == any(row["phase"] == "restoration" for row in result.history)
+    ax.clear()
+    plot_path(result, fun, bounds=more.get("bounds"), constraints=more.get("constraints"), resolution=9, ax=ax)
+    ax.figure.canvas.draw()
+    assert_array_equal(line(ax, "result"), [result.x])
+
+
+@pytest.mark.parametrize(
+    "disc",
+    [
+        DISC,
+        {"type": "ineq", "fun": lambda x, r: r - x @ x, "args": (1,)},
+        NonlinearConstraint(lambda x: [x @ x, x[0]], [-np.inf, -5], [1, 5]),
+    ],
+)
+def test_path_shades_what_is_infeasible(disc, result, ax):
+    assert plot_path(result, constraints=disc, limits=[(-2, 2), (-2, 2)], resolution=40, ax=ax) is ax
+    assert_array_equal(line(ax, "path"), [row["x"] for row in result.history])
+    assert greyed(ax, (0, -0.85), (0, -1.15), (1.5, -1.5)) == [False, True, True]
+    (edge,) = (one for one in ax.collections if isinstance(one, ContourSet) and not one.filled)
+    assert_allclose(np.hypot(*edge.get_paths()[0].vertices.T), 1, atol=0.01)
+
+
+def test_two_sided_rows_and_equalities(result, ax):
+    rows = LinearConstraint([[0, 1], [1, 1]], [-1.5, 3], [-0.5, 3])
+    plot_path(result, constraints=rows, limits=[(-2, 2), (-2, 2)], resolution=20, ax=ax)
+    assert greyed(ax, (1, -1.8), (1, -1), (1.5, -0.2)) == [True, False, True]
+    assert legend(ax).count("constraints[0]") == 1
+    (curve,) = (one for one in ax.collections if one.get_linestyle()[0][1])
+    assert_allclose(curve.get_paths()[0].vertices.sum(axis=1), 3)
+
+
+def test_calls_stay_within_the_bounds_and_undefined_points_are_grey(result, ax):
+    seen = []
+
+    def fun(x, shift):
+        seen.append(x.copy())
+        return math.log(x[0] + shift), None
+
+    bounds = Bounds([-1.8, -1.5], [1.5, np.inf])
+    plot_path(result, fun, args=(1,), jac=True, bounds=bounds, limits=[(-2, 2), (-2, 2)], resolution=20, ax=ax)
+    assert_array_equal([np.min(seen, axis=0), np.max(seen, axis=0)], [[-1.8, -1.5], [1.5, 2]])
+    assert greyed(ax, (-1.4, -1), (0.5, -1), (1.8, -1), (0.5, -1.8)) == [True, False, True, True]
+
+
+@pytest.mark.parametrize("name", [r"$\nonsense{$", "from $1 to $2", r"a\$b$", "_private"])
+def test_names_stay_text(name, result, ax):
+    plot_path(result, constraints=eq(lambda x: x[0], name=name), resolution=5, ax=ax)
+    ax.legend()  # as a user who moves the legend would
+    ax.figure.canvas.draw()
+    assert not is_math_text(legend(ax)[0]) and legend(ax)[0].replace(r"\$", "$").strip() == name
+
+
+def test_other_minima_of_a_search_are_marked(ax):
+    result = multistart(lambda x: (x[0] ** 2 - 1) ** 2 + x[0] / 2 + x[1] ** 2, [1, 1], starts=[[-1, 1]])
+    assert_array_equal(line(plot_path(result, ax=ax), "other minima"), [result.minima[1]["x"]])
+    assert ax.get_xlim()[1] > result.minima[1]["x"][0] > 0
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [
+        *({"result": OptimizeResult(x=np.zeros(2))}, {"result": minimize(rosen, [0, 0, 0])}),
+        *({"result": minimize(lambda x: np.nan, [0, 0])}, {"fun": 3}, {"constraints": abs}, {"ax": "left"}),
+        *({"limits": [(0, 1)]}, {"limits": [(0, 1), (1, 1)]}, {"resolution": 1}, {"bounds": [(1, 0), (0, 1)]}),
+    ],
+    ids=lambda bad: next(iter(bad)),
+)
+def test_bad_input_is_named(bad, result, ax):
+    with pytest.raises((ValueError, TypeError), match=next(iter(bad))):
+        plot_path(**{"result": result, "ax": ax} | bad)
+
+
+def test_matplotlib_loads_only_when_drawing():
+    code = """
+import sys
+from smoothpen import minimize, plot_convergence, plot_path
+result = minimize(lambda x: x @ x, [1, 2])
+assert "matplotlib" not in sys.modules
+import matplotlib
+matplotlib.use("agg")
+assert plot_convergence(result).figure is not plot_path(result).figure
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
