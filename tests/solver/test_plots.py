@@ -15,7 +15,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, Optimi
 
 from smoothpen import eq, geq, leq, minimize, multistart, plot_convergence, plot_path
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::DeprecationWarning:(matplotlib|pyparsing)")
 DISC = leq(lambda x: x @ x - 1, name="disc")
 
 
