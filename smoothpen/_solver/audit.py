@@ -9,6 +9,7 @@ __all__ = ['sharpen', 'allow_for_noise', 'shrink_units', 'wrong_derivative']
 from typing import Any
 
 import numpy as np
+
 from smoothpen._solver.arrays import Array, Matrix, dense
 from smoothpen._solver.bounds import Box
 from smoothpen._solver.derivatives import Differentiable
@@ -43,8 +44,8 @@ def allow_for_noise(run: Run) -> bool:
     """Measure each function's noise. Says whether any has more than was thought."""
     problem = run.problem
     changes: list[Any] = [max(run.test.steepest, run.scales.f), *(run.scales.rows[rows] for rows in problem.slices)]
-    pairs = zip(problem.functions, changes, strict=True)
-    return _refresh(run, [one for one, change in pairs if one.fit_to_noise(run.point.x, change)])
+    pairs = zip(problem.parts(run.point), changes, strict=True)
+    return _refresh(run, [one for (one, value, _), change in pairs if one.fit_to_noise(run.point.x, value, change)])
 
 # %% ../../nbs/solver/33_audit.ipynb #3e6461b2
 def shrink_units(run: Run) -> bool:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds
+
 from smoothpen._solver.arrays import Array
 
 # %% ../../nbs/solver/03_bounds.ipynb #7b0929ae
@@ -74,12 +75,13 @@ class Box:
     low: Array
     high: Array
     unit: Array
+    largest_size: Array | float = np.inf  # finite for a variable that is a large offset plus a small part
 
     def clip(self, x: Array) -> Array:
         return np.minimum(np.maximum(x, self.low), self.high)
 
     def sizes(self, x: Array) -> Array:
-        return np.maximum(np.abs(x), self.unit)
+        return np.minimum(np.maximum(np.abs(x), self.unit), self.largest_size)
 
     def inward(self, x: Array, step: Array) -> Array:
         """The step, turned round or shortened in each entry where it would leave the bounds."""

@@ -9,6 +9,7 @@ __all__ = ['wants_dense_step', 'Chooser', 'products_pay', 'teach_newton_step']
 from typing import Any
 
 import numpy as np
+
 from smoothpen._solver.arrays import Array
 from smoothpen._solver.curvature import BFGS, Curvature
 from smoothpen._solver.hessian import DenseHessian, SparseHessian, hessian_pattern

@@ -14,6 +14,7 @@ from warnings import warn
 import numpy as np
 from scipy import sparse
 from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeWarning
+
 from smoothpen._solver.arrays import UserFunction
 
 # %% ../../nbs/solver/04_constraints.ipynb #676251a0
@@ -59,14 +60,30 @@ def leq(
 def geq(
     g: UserFunction, jac: UserFunction | None = None, name: str | None = None, *, sparsity: Any = None
 ) -> Constraint:
-    """The constraint g(x) ≥ 0, which is the sign of SciPy's "ineq". The arguments are those of `leq`."""
+    """The constraint g(x) ≥ 0, which is the sign of SciPy's "ineq".
+
+    Parameters
+    ----------
+    g : callable
+        Returns a number or a vector.
+    jac, name, sparsity : optional
+        As for `leq`.
+    """
     return Constraint(g, 0.0, np.inf, jac, name, sparsity=sparsity)
 
 
 def eq(
     h: UserFunction, jac: UserFunction | None = None, name: str | None = None, *, sparsity: Any = None
 ) -> Constraint:
-    """The constraint h(x) = 0. The arguments are those of `leq`."""
+    """The constraint h(x) = 0.
+
+    Parameters
+    ----------
+    h : callable
+        Returns a number or a vector.
+    jac, name, sparsity : optional
+        As for `leq`.
+    """
     return Constraint(h, 0.0, 0.0, jac, name, sparsity=sparsity)
 
 # %% ../../nbs/solver/04_constraints.ipynb #84b465ab

@@ -9,6 +9,7 @@ __all__ = ['Curvature', 'gradient_change', 'damped', 'BFGS']
 from typing import Protocol
 
 import numpy as np
+
 from smoothpen._solver.arrays import Array, Matrix, all_finite
 from smoothpen._solver.problem import Point
 from smoothpen._solver.scaling import Scales
@@ -42,7 +43,7 @@ class BFGS:
     """Dense, damped BFGS, which shrinks as a whole when it overrates the curvature."""
 
     def __init__(self, scales: Scales) -> None:
-        self.B, self.fresh = np.diag(0.1 * scales.f / scales.x**2), True
+        self.B, self.fresh = np.diag(scales.f / scales.x**2), True
 
     def matrix(self, point: Point, mu: Array) -> Matrix:
         return self.B

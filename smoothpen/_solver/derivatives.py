@@ -10,6 +10,7 @@ from collections import deque
 
 import numpy as np
 from scipy import sparse
+
 from smoothpen._solver.arrays import EPS, Array, Matrix, all_finite
 from smoothpen._solver.bounds import Box
 from smoothpen._solver.constraints import Constraint
@@ -181,15 +182,15 @@ class Differentiable(Function):
         self.central |= changed
         return changed
 
-    def fit_to_noise(self, x: Array, typical_change: Array | float) -> bool:
+    def fit_to_noise(self, x: Array, value: Array, typical_change: Array | float) -> bool:
         """Measure the noise a little away from x, clear of any kink there. Says whether it is more than was thought."""
         if self.given.linear or not self.size or self.noise_measured > 2:
             return False
         rng, before = np.random.default_rng(self.noise_measured), self.noise
         aside = self.box.clip(x + self.box.random_step(x, 3e-3, rng))
         noise, change = measure_noise(self.plain, aside, self.box, rng)
-        typical_change = np.maximum(typical_change, change)
-        self.noise = np.minimum(noise, 1e-3 * typical_change)
+        self.noise = np.minimum(noise, 1e-3 * np.maximum(typical_change, np.abs(value)))  # more is no longer noise
+        typical_change = np.maximum(typical_change, np.minimum(change, 10 * np.abs(value)))
         self.noise_measured += 1
         self.precision = float(np.clip(np.max(self.noise / typical_change), EPS, 1e-5))
         return bool((self.noise > 30 * before + 3 * EPS * typical_change).any()) and (self.is_objective or self.central)

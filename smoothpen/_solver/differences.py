@@ -7,14 +7,16 @@ __all__ = ['difference_steps', 'difference_jacobian', 'measure_noise', 'disagree
 
 # %% ../../nbs/solver/07_differences.ipynb #cae86dc5
 import numpy as np
-from smoothpen._solver.arrays import Array, Matrix, Product
+
+from smoothpen._solver.arrays import EPS, Array, Matrix, Product
 from smoothpen._solver.bounds import Box
 from smoothpen._solver.sparsity import Pattern
 
 # %% ../../nbs/solver/07_differences.ipynb #a0c9a3ab
 def difference_steps(x: Array, box: Box, precision: float, central: bool) -> Array:
     """Steps that balance truncation against noise, for values with the given relative precision."""
-    h = precision ** (1 / 3 if central else 1 / 2) * np.maximum(np.abs(x), np.minimum(box.unit, 1.0))
+    sizes = np.minimum(np.maximum(np.abs(x), np.minimum(box.unit, 1.0)), box.largest_size)
+    h = np.maximum(precision ** (1 / 3 if central else 1 / 2) * sizes, 100 * EPS * np.abs(x))
     gap = np.minimum(x - box.low, box.high - x)  # a logarithm or a root bends sharply just inside its bound
     return np.asarray(np.where(gap > 0, np.clip(1e-3 * gap, 1e-3 * h if central else 0.1 * h, h), h))
 
@@ -67,7 +69,7 @@ def difference_jacobian(
 def measure_noise(fun: Product, x: Array, box: Box, rng: np.random.Generator) -> tuple[Array, Array]:
     """The noise in each value, from fourth differences along short lines, and its change per unit of x.
 
-    The quietest line counts, as a kink spoils few. Values rounded so hard that they stand still need longer lines.
+    The middle one of three lines counts, in case one crosses a kink. Values that stand still need longer lines.
     """
     for length in (2e-5, 1e-3, 5e-2):
         steps = [box.random_step(x, length, rng) for _ in range(3)]
@@ -75,7 +77,7 @@ def measure_noise(fun: Product, x: Array, box: Box, rng: np.random.Generator) ->
         if np.diff(lines, axis=1).any(axis=2).mean() > 0.7:
             break
     levels = np.sqrt(np.mean(np.diff(lines, 4, axis=1) ** 2, axis=1) / 70)
-    noise, change = (np.fmin.reduce(levels), np.fmax.reduce(np.ptp(lines, axis=1)) / length)
+    noise, change = (np.sort(levels, axis=0)[1], np.fmax.reduce(np.ptp(lines, axis=1)) / length)
     return np.nan_to_num(noise, posinf=0.0), np.nan_to_num(change, posinf=0.0)
 
 # %% ../../nbs/solver/07_differences.ipynb #8668e2d8

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+
 from smoothpen._solver.arrays import Array, Matrix
 from smoothpen._solver.bounds import Box
 from smoothpen._solver.constraints import Constraint

@@ -9,6 +9,7 @@ __all__ = ['next_damping', 'convexified', 'DenseHessian', 'hessian_pattern', 'Sp
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
+
 from smoothpen._solver.arrays import Array, Matrix, dense, typical
 from smoothpen._solver.derivatives import Differentiable
 from smoothpen._solver.problem import Point, Problem
@@ -22,7 +23,7 @@ def next_damping(damping: float, alpha: float, curvature: float) -> float:
     """Less after a full step. After a much shortened one, about what would have made the step that short."""
     if alpha >= 0.2:
         return damping / 10 if alpha >= 1 else damping
-    return max(2 * damping, 0.1 * abs(curvature) / alpha)
+    return max(2 * damping, 0.1 * abs(curvature) / max(alpha, 1e-4))
 
 # %% ../../nbs/solver/15_hessian.ipynb #3bec7c16
 def convexified(H: Array, normals: Array, least: float) -> Array:

@@ -7,6 +7,7 @@ __all__ = ['step_inside']
 
 # %% ../../nbs/solver/36_inside.ipynb #cae86dc5
 import numpy as np
+
 from smoothpen._solver.loop import descend
 from smoothpen._solver.options import Status
 from smoothpen._solver.run import Run

@@ -7,6 +7,7 @@ __all__ = ['interior_point']
 
 # %% ../../nbs/solver/20_interior.ipynb #cae86dc5
 import numpy as np
+
 from smoothpen._solver.arrays import Array
 from smoothpen._solver.model import Model, Step
 from smoothpen._solver.systems import OFF

@@ -9,6 +9,7 @@ __all__ = ['find_kinks', 'Cuts', 'descend_with_cuts']
 from dataclasses import replace
 
 import numpy as np
+
 from smoothpen._solver.arrays import Array, dense
 from smoothpen._solver.curvature import BFGS
 from smoothpen._solver.model import STIFF, Model, Step

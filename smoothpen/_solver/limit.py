@@ -8,6 +8,7 @@ __all__ = ['least_squares_multipliers', 'passes_at_the_limit', 'multipliers_dive
 # %% ../../nbs/solver/26_limit.ipynb #cae86dc5
 import numpy as np
 from scipy.optimize import lsq_linear
+
 from smoothpen._solver.arrays import Array, dense
 from smoothpen._solver.restoration import nearby
 from smoothpen._solver.run import Run

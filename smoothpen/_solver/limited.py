@@ -9,6 +9,7 @@ __all__ = ['LimitedBFGS', 'newton_direction']
 from collections.abc import Callable
 
 import numpy as np
+
 from smoothpen._solver.arrays import Array, Matrix, Product
 from smoothpen._solver.curvature import damped, gradient_change
 from smoothpen._solver.problem import Point

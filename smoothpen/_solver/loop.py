@@ -29,9 +29,7 @@ def descend(run: Run) -> Status:
             return Status.UNBOUNDED
         run.problem.budget.check_iterations()
         if not run.watch.crawling(run.certificate):
-            run.merit.weigh(
-                run.point, run.mu, run.stepper.give, wary=run.watch.idle > 3
-            )  # set each ρ from its multiplier
+            run.merit.weigh(run.point, run.mu, run.stepper.give, wary=run.watch.idle > 3)  # set each ρ
             point, alpha, run.findings.met_undefined = line_search(run.merit, run.stepper, run.point, d, run.mu)
             if point is not None:
                 run.advance(point, alpha)  # move, and update the curvature
@@ -42,24 +40,22 @@ def descend(run: Run) -> Status:
 # %% ../../nbs/solver/02_loop.ipynb #75e48e0b
 def descend_past_saddles(run: Run) -> Status:
     """Descend, and go on from any solution that shows a way down. The lowest one found stands."""
-    status, warm = descend(run), run.problem.options.warm_start is not None
+    status = descend(run)
     for _ in range(5):
         if status is not Status.SUCCESS or run.findings.kinked:
             break
-        solution, improved = run.certificate, False
+        solution, goal = run.certificate, run.point.f - 1e-9 * abs(run.point.f)
         try:
-            if (point := way_down(run, at_start=run.problem.budget.nit == 0 and not warm)) is None:
+            if (point := way_down(run)) is None:
                 break
             run.restart(point)
             status = descend(run)
-            margin = 1e-9 * (abs(solution.point.f) + run.test.floor)
-            improved = run.best.feasible and run.point.f < solution.point.f - margin and status is not Status.INFEASIBLE
         except Interrupted as stop:
-            if stop.args[0] == "callback" or run.best.point.f < solution.point.f - 1e-9 * (
-                abs(solution.point.f) + run.test.floor
-            ):
+            if stop.args[0] == "callback" or run.best.point.f < goal - 1e-7 * run.test.floor:
                 raise
-        if not improved:
+            status = Status.OUT_OF_BUDGET
+        gain = goal - (run.point if status in (Status.SUCCESS, Status.UNBOUNDED) else run.best.point).f
+        if gain <= (1e-9 if status is Status.SUCCESS else 1e-7) * run.test.floor:
             run.certificate, run.point, run.mu = solution, solution.point, solution.mu
             return Status.SUCCESS
     return status

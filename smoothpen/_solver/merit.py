@@ -9,10 +9,10 @@ __all__ = ['WIDTH', 'CEILING', 'Merit']
 from typing import Any
 
 import numpy as np
-from smoothpen._solver.arrays import Array, largest
-from smoothpen._solver.problem import Point, Problem
 
 from smoothpen._band import smoothed
+from smoothpen._solver.arrays import Array, largest
+from smoothpen._solver.problem import Point, Problem
 
 # %% ../../nbs/solver/23_merit.ipynb #c5b05cf6
 WIDTH = 1e-5  # of the band, in scaled units: the paper's δᵏ

@@ -7,6 +7,7 @@ __all__ = ['undefined_message', 'message']
 
 # %% ../../nbs/solver/38_messages.ipynb #cae86dc5
 import numpy as np
+
 from smoothpen._solver.arrays import Array
 from smoothpen._solver.options import Status
 from smoothpen._solver.problem import Point
@@ -43,6 +44,11 @@ def _infeasible(run: Run) -> str:
 
 
 def _unbounded(run: Run) -> str:
+    if (pole := run.findings.pole) is not None:
+        return (
+            f"The problem appears unbounded: the objective falls to -inf at the bounds of {_variables(pole)}. "
+            "Move those bounds inward, or check the objective's sign."
+        )
     moves = (run.point.x - run.start) / np.maximum(np.abs(run.start), 1.0)
     fast = np.flatnonzero(np.abs(moves) > np.sqrt(np.abs(moves).max()) / 1e2 + 1)
     runners = [f"x[{j}] to {'+' if moves[j] > 0 else '-'}inf" for j in fast[:6]]
@@ -87,7 +93,12 @@ def message(run: Run, status: Status, limit: str) -> str:
     if status is Status.SUCCESS:
         cost = run.findings.feasibility_cost
         exactly = "" if cost is None else f" The inequalities hold exactly, which changed the objective by {cost:+.1e}."
-        return "Converged: the point passes the feasibility and optimality tests." + exactly
+        flat = (
+            ""
+            if run.test.steepest
+            else " The objective was flat wherever it was tried; if it should not be, start elsewhere."
+        )
+        return "Converged: the point passes the feasibility and optimality tests." + flat + exactly
     if status is Status.STOPPED:
         return "`callback` raised `StopIteration`. Pass this result as warm_start to go on."
     if status is Status.OUT_OF_BUDGET:
@@ -97,4 +108,7 @@ def message(run: Run, status: Status, limit: str) -> str:
         text = "Every step from here led to a value that is not finite. Add bounds that keep the functions defined."
     else:
         text = {Status.INFEASIBLE: _infeasible, Status.UNBOUNDED: _unbounded, Status.STALLED: _stalled}[status](run)
+    slow = [one.name for one in run.problem.functions if one.source == "differences" and one.pattern is None]
+    if slow and run.problem.n > 50 and status in (Status.OUT_OF_BUDGET, Status.STALLED):
+        text += f" Each gradient of {_listed(slow[:4], len(slow))} took {run.problem.n} calls or more: supply a jac."
     return text + (_kinks(run.findings.kinked) if run.findings.kinked else "")

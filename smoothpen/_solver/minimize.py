@@ -9,7 +9,8 @@ __all__ = ['minimize']
 from typing import Any
 
 import numpy as np
-from smoothpen._solver.arrays import Array, UserFunction, all_finite
+
+from smoothpen._solver.arrays import Array, UserFunction, all_finite, norm
 from smoothpen._solver.audit import wrong_derivative
 from smoothpen._solver.bounds import Box, read_bounds, read_start
 from smoothpen._solver.constraints import Constraint, as_args, read_constraints
@@ -21,7 +22,7 @@ from smoothpen._solver.options import Interrupted, Status, read_options
 from smoothpen._solver.problem import Point, Problem
 from smoothpen._solver.result import MinimizeResult, build_result
 from smoothpen._solver.run import Run
-from smoothpen._solver.scaling import variable_units
+from smoothpen._solver.scaling import offset_limits, units_from_bounds, variable_units
 from smoothpen._solver.starts import defined_inside, defined_near
 from smoothpen._solver.stopping import Certificate
 from smoothpen._solver.warm import memory_of, recall
@@ -31,8 +32,10 @@ def _usable_start(problem: Problem, point: Point, monitor: Monitor) -> Point | N
     """The start, or a point near it where everything is finite. Also chooses the variables' units."""
     if point.finite:
         warm = problem.options.warm_start
+        problem.box.largest_size = offset_limits(problem, point)
         problem.box.unit = warm["_memory"]["unit"] if warm and "_memory" in warm else variable_units(problem, point)
-        if problem.differentiate(point) and np.abs(point.grad).max() < 1e100:  # steeper would overflow when squared
+        if problem.differentiate(point) and norm(point.grad) < 1e100:  # steeper would overflow when squared
+            problem.box.unit = units_from_bounds(problem, point)
             return point
         problem.box.unit = np.maximum(problem.box.unit, 1e-6)
     found = defined_near(problem, point)
@@ -97,7 +100,6 @@ def minimize(
     """Find a local minimum of a function, subject to bounds and constraints.
 
     The arguments have SciPy's meanings, so `scipy.optimize.minimize(..., method=smoothpen.minimize)` works too.
-    Options go in `options` or as keywords.
 
     Parameters
     ----------
@@ -119,8 +121,8 @@ def minimize(
         Sets both tolerances.
     callback : callable, optional
         `callback(x)` or `callback(intermediate_result)`, after each iteration. Raise StopIteration to end the run.
-    options : dict, optional
-        Any of the options below.
+    options, **more_options : dict and keywords, optional
+        Any of the options below. An unknown one is named in a warning.
 
     Other Parameters
     ----------------

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+
 from smoothpen._solver.arrays import Array, Matrix
 from smoothpen._solver.systems import OFF, Solve, SparseFactors, factor_dense, factor_wide, refined, with_low_rank
 

@@ -12,6 +12,7 @@ from math import log
 from typing import Any
 
 from scipy.optimize import OptimizeResult
+
 from smoothpen._solver.options import Budget, Interrupted
 from smoothpen._solver.stopping import Certificate
 

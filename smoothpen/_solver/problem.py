@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+
 from smoothpen._solver.arrays import Array, Matrix, all_finite, largest
 from smoothpen._solver.bounds import Box, read_limits
 from smoothpen._solver.constraints import Constraint

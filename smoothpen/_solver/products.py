@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+
 from smoothpen._solver.arrays import Array, Matrix, Product, all_finite, norm
 from smoothpen._solver.derivatives import Differentiable
 from smoothpen._solver.options import Interrupted

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import daqp
 import numpy as np
+
 from smoothpen._solver.arrays import Array, dense, largest, norm
 from smoothpen._solver.interior import interior_point
 from smoothpen._solver.model import STIFF, Model, Step, active_set

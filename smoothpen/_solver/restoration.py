@@ -7,15 +7,17 @@ __all__ = ['squared_violation', 'least_violation', 'nearby', 'restore', 'fewest_
 
 # %% ../../nbs/solver/29_restoration.ipynb #cae86dc5
 import numpy as np
-from smoothpen._solver.arrays import Array
+
+from smoothpen._solver.arrays import Array, norm
 from smoothpen._solver.curvature import BFGS
+from smoothpen._solver.hessian import next_damping
 from smoothpen._solver.limited import LimitedBFGS
 from smoothpen._solver.problem import Point, Problem
 from smoothpen._solver.run import Run
 from smoothpen._solver.scaling import Scales
 from smoothpen._solver.step import Stepper
 from smoothpen._solver.stopping import Certificate
-from smoothpen._solver.systems import NotConvex
+from smoothpen._solver.systems import NotConvex, plus_diagonal
 
 # %% ../../nbs/solver/29_restoration.ipynb #8a88e572
 def squared_violation(excess: Array, row_scales: Array) -> float:
@@ -23,44 +25,55 @@ def squared_violation(excess: Array, row_scales: Array) -> float:
     return float(scaled @ scaled) / 2
 
 
-def least_violation(run: Run, point: Point, row_scales: Array, goal: float, quiet: bool = False) -> tuple[Point, bool]:
-    """Minimise the scaled rows' squared violation, down to `goal`. Says whether it met a minimum first."""
-    problem, box = run.problem, run.problem.box
+def _less_violated(stepper: Stepper, point: Point, d: Array, gain: float) -> tuple[Point, float] | None:
+    """Backtrack on the squared violation. A rejected full step is first solved again, knowing how the rows bent."""
+    problem, rows = stepper.problem, stepper.scales.rows
+    value, first = squared_violation(point.excess, rows), min(1.0, 10 / norm(d / problem.box.sizes(point.x)))
+    for cut in 0.3 ** np.arange(20):
+        trial = problem.at(problem.box.clip(point.x + first * cut * d))
+        goal = value - 1e-4 * first * cut * gain
+        if first * cut == 1 and goal < squared_violation(trial.excess, rows) < np.inf:
+            bend = trial.c - point.c - point.jac @ d
+            if norm(((again := stepper.soft_step(1.0, bend)[0]) - d) / stepper.scales.x) < norm(d / stepper.scales.x):
+                trial = problem.at(problem.box.clip(point.x + again))
+        defined = trial.finite or not point.finite
+        if squared_violation(trial.excess, rows) <= goal and defined and problem.differentiate(trial, objective=False):
+            return trial, cut
+    return None
+
+# %% ../../nbs/solver/29_restoration.ipynb #d5603a41
+def least_violation(
+    run: Run, point: Point, row_scales: Array, goal: float, least_gain: float = 1e-6, quiet: bool = False
+) -> tuple[Point, bool]:
+    """Minimise the scaled rows' squared violation, down to `goal`. Says whether the gains died away first."""
+    problem, unit, value = run.problem, run.problem.box.unit, squared_violation(point.excess, row_scales)
     if not problem.differentiate(point, objective=False):
         return point, True
-    value = squared_violation(point.excess, row_scales)
-    scales = Scales(box.unit, min(0.1 * np.sqrt(value), 1e-2), row_scales)
-    stepper, curvature = (Stepper(problem, scales, run.is_dense), BFGS(scales) if run.is_dense else LimitedBFGS(scales))
-    slow = 0
-    for _ in range(300):
+    scales = Scales(unit, min(0.1 * np.sqrt(value), 1e-2), row_scales)
+    stepper, curvature = Stepper(problem, scales, run.is_dense), BFGS(scales) if run.is_dense else LimitedBFGS(scales)
+    slow, damping = 0, 0.0
+    for _ in range(30 if quiet else 300):
         if value <= goal or run.test.feasible(point):
             break
         if not quiet:
             problem.budget.check_iterations()
-        stepper.build(point, curvature.B, np.zeros(problem.n))
+        stepper.build(point, plus_diagonal(curvature.B, damping / unit**2), np.zeros(problem.n))
         try:
             d, mu = stepper.soft_step(give=1.0)
+            gain = value - squared_violation(problem.excess(point.c + point.jac @ d), row_scales)
+            found = _less_violated(stepper, point, d, gain) if slow <= 3 and gain > 1e-12 * value else None
         except NotConvex:
+            found = None
+        if found is None:
             return point, True
-        gain = value - squared_violation(problem.excess(point.c + point.jac @ d), row_scales)
-        if slow > 3 or not gain > 1e-12 * value:
-            return point, True
-        for alpha in min(1.0, 10 / np.abs(d / box.sizes(point.x)).max()) * 0.3 ** np.arange(20):
-            trial = problem.at(box.clip(point.x + alpha * d))
-            lower = squared_violation(trial.excess, row_scales)
-            defined = trial.finite or not point.finite
-            if lower <= value - 1e-4 * alpha * gain and defined and problem.differentiate(trial, objective=False):
-                break
-        else:
-            return point, True
-        curvature.learn(trial.x - point.x, mu @ trial.jac - mu @ point.jac)
-        slow = slow + 1 if lower > (1 - 1e-6) * value else 0
-        point, value = trial, lower
+        curvature.learn(found[0].x - point.x, mu @ found[0].jac - mu @ point.jac)
+        damping, point = next_damping(damping, found[1], gain / np.sum((d / unit) ** 2)), found[0]
+        before, value = value, squared_violation(point.excess, row_scales)
+        slow = slow + 1 if value > (1 - least_gain) * before else 0
         if not quiet:
             problem.budget.nit += 1
-            run.certify(
-                Certificate(point, 0 * mu, np.zeros(problem.n), run.test.feasible(point), np.nan), "restoration"
-            )
+            untested = Certificate(point, 0 * mu, np.zeros(problem.n), run.test.feasible(point), np.nan)
+            run.certify(untested, "restoration")
     return point, False
 
 # %% ../../nbs/solver/29_restoration.ipynb #d35befb6
@@ -77,15 +90,17 @@ def restore(run: Run, share: float) -> tuple[Point, bool]:
     problem, rng = run.problem, np.random.default_rng(run.problem.budget.nit)
     row_scales = Scales.at(problem, run.point).rows
     goal = share * squared_violation(run.point.excess, row_scales)
-    best, stuck = least_violation(run, run.point, row_scales, goal)
+    best, stuck = least_violation(run, run.point, row_scales, goal, least_gain=3e-3)
     convex = all(one.given.linear for one in problem.constraints)
     for length in () if convex else (1e-2, 0.3, 1.0, 3.0) if run.is_dense else (1e-2,):
         if stuck and (near := nearby(problem, best, length, rng, objective=False)) is not None:
-            point, _ = least_violation(run, near, row_scales, goal)
+            point, _ = least_violation(run, near, row_scales, goal, least_gain=3e-3)
             value = squared_violation(point.excess, row_scales)
             stuck = value > goal and not run.test.feasible(point)
             if not stuck or value < squared_violation(best.excess, row_scales):
                 best = point
+    if stuck:  # it may only have been slow
+        best, stuck = least_violation(run, best, row_scales, goal)
     return best, not stuck
 
 # %% ../../nbs/solver/29_restoration.ipynb #d0b93caf
@@ -96,7 +111,7 @@ def fewest_broken(run: Run, point: Point) -> Point:
     for _ in range(25 if run.is_dense else 3):
         t = np.maximum(point.excess, 0) / row_scales
         weights = np.maximum(t / t.max(), 1e-9) ** (k / 2 - 1) * tilt
-        before, (point, _) = (point, least_violation(run, point, row_scales / weights, 0.0, quiet=True))
-        if run.test.feasible(point) or np.abs(point.excess - before.excess).max() <= 1e-9 * point.violation:
+        point, _ = least_violation(run, point, row_scales / weights, 0.0, quiet=True)
+        if run.test.feasible(point) or norm(np.maximum(point.excess, 0) / row_scales - t) <= 1e-7 * t.max():
             break
     return point

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
+
 from smoothpen._solver.options import Status
 from smoothpen._solver.problem import Problem
 from smoothpen._solver.stopping import Certificate

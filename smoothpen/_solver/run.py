@@ -12,12 +12,13 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
+
 from smoothpen._solver.arrays import Array, all_finite, norm
 from smoothpen._solver.choice import Chooser, products_pay, teach_newton_step
 from smoothpen._solver.hessian import SparseHessian
 from smoothpen._solver.merit import Merit
 from smoothpen._solver.problem import Point, Problem
-from smoothpen._solver.scaling import Scales, variable_units
+from smoothpen._solver.scaling import Scales, units_from_bounds, variable_units
 from smoothpen._solver.step import Stepper
 from smoothpen._solver.stopping import Certificate, StoppingTest
 from smoothpen._solver.systems import NotConvex
@@ -32,6 +33,7 @@ class Findings:
     wrong_derivative: str = ""
     met_undefined: bool = False  # in the last line search
     no_interior: bool = False
+    pole: Array | None = None  # the variables at whose bounds the objective is minus infinity
     compromise: Point | None = None  # the least-squares point of an infeasible problem
     feasibility_cost: float | None = None
 
@@ -56,8 +58,11 @@ class Run:
         """Take new scales and a new penalty, and forget the curvature."""
         problem, self.point = self.problem, point
         if problem.budget.nit:
+            moved = np.abs(point.x - self.start) > 1e3 * problem.box.largest_size
+            problem.box.largest_size = np.where(moved, np.inf, problem.box.largest_size)
             problem.box.unit = variable_units(problem, point, probe=False)
-        self.scales = Scales.at(problem, point)
+            problem.box.unit = units_from_bounds(problem, point)
+        self.scales, self.origin = Scales.at(problem, point), point.x
         self.test.row_sizes = np.maximum(self.test.row_sizes, self.scales.rows)
         self.stepper, self.merit = Stepper(problem, self.scales, self.is_dense), Merit(problem, self.scales.rows, point)
         self.curvature = self.chooser.curvature(point, self.scales, plain)
@@ -99,7 +104,7 @@ class Run:
         self.explored.append(point.x - self.point.x)
         self.point, softened = point, self.stepper.give > 0
         self.watch.short_steps = self.watch.short_steps + 1 if alpha < 1e-2 or softened else 0
-        if norm(point.x / self.scales.x) > 1e4:  # a variable has left its unit far behind
+        if norm((point.x - self.origin) / self.scales.x) > 1e4:  # a variable has left its unit far behind
             if softened:
                 self.watch.short_steps += 100  # settle whether the rows can be met before going farther
             else:

@@ -10,7 +10,8 @@ from collections.abc import Iterable
 from itertools import combinations
 
 import numpy as np
-from smoothpen._solver.arrays import Array, dense
+
+from smoothpen._solver.arrays import Array, dense, norm
 from smoothpen._solver.problem import Point
 from smoothpen._solver.restoration import nearby
 from smoothpen._solver.run import Run
@@ -48,32 +49,55 @@ def _downhill_bend(run: Run, directions: Array) -> Array | None:
 
 # %% ../../nbs/solver/31_saddles.ipynb #0f840785
 def _lower(run: Run, held: Array, move: Array, lengths: Iterable[float], least: float = 1e-12) -> Point | None:
-    """Go along `move` while the Lagrangian falls and loose rows stay so. The last point, if the fall was real."""
+    """Go along `move` while the Lagrangian falls and the rows roughly hold. The last point, if it is really lower."""
     problem, point = run.problem, run.point
-    loose = np.maximum(point.excess[~held], 0) + 1e-2 * run.scales.rows[~held]
+    allowed = np.where(held, 1.0, 1e-2) * run.scales.rows
     best, lowest = point, (here := point.f + run.mu @ point.c)
     for length in lengths:
         there = problem.at(problem.box.clip(point.x + length * move))
         value = there.f + run.mu @ there.c
-        if not (there.finite and value <= lowest + 1e-14 * abs(here) and (there.excess[~held] <= loose).all()):
+        if not (there.finite and value <= lowest + 1e-14 * abs(here) and (there.excess <= allowed).all()):
             break
         best, lowest = there, value
-    return best if lowest < here - least * abs(here) - 1e-14 * run.test.floor and problem.differentiate(best) else None
+    rounding = 1e-14 * np.abs(run.mu) @ (point.abs_jac @ problem.box.sizes(point.x))
+    return best if lowest < here - least * abs(here) - rounding and problem.differentiate(best) else None
 
 
-def way_down(run: Run, at_start: bool) -> Point | None:
+def _on_another_scale(run: Run, held: Array, tangents: Array) -> Point | None:
+    """Go far along each variable whose slope has hardly fallen, or is still large beside f."""
+    problem, point, sizes = run.problem, run.point, run.problem.box.sizes(run.point.x)
+    residual = np.abs(point.grad + run.mu @ point.jac)
+    suspect = (residual >= 1e-4 * run.test.peaks) | (residual * sizes > 1e-5 * abs(point.f))
+    for j in np.flatnonzero(suspect & (np.abs(tangents).max(axis=0) > 1e-8))[:10]:
+        move = tangents[:, j] @ tangents * sizes
+        for sign in [-np.sign(slope)] if (slope := point.grad @ move) else [1, -1]:
+            if there := _lower(run, held, sign * move, 10.0 ** np.arange(-1, 14, 2), least=1e-6):
+                run.test.steepest, problem.box.unit = 0.0, variable_units(problem, there)
+                return there
+    return None
+
+# %% ../../nbs/solver/31_saddles.ipynb #55b6c089
+def way_down(run: Run) -> Point | None:
     """A point from which to go on, if this stationary point may be a saddle, a maximum or a flat inflection."""
     problem, box, point = run.problem, run.problem.box, run.point
-    if not run.is_dense:
-        return nearby(problem, point, 0.1, np.random.default_rng(0)) if at_start else None
     sizes, weak = box.sizes(point.x), 1e-6 * run.test.steepest
+    at_start = norm((point.x - run.start) / sizes) < 1e-6 and problem.options.warm_start is None
     held = (np.abs(run.mu) * run.scales.rows > weak) | (problem.lower == problem.upper)
     free = (np.abs(run.certificate.nu) * sizes <= weak) & (box.low < box.high)
+    if at_start and (not run.is_dense or run.leverage(run.mu) > 1e5):
+        return nearby(problem, point, 0.1, np.random.default_rng(0))
+    if not run.is_dense:
+        idle = free & (run.test.peaks == 0)
+        return (
+            _lower(run, held, idle * box.random_step(point.x, 1, np.random.default_rng(0)), [0.1])
+            if idle.any()
+            else None
+        )
     tangents = _null_space(dense(point.jac[np.flatnonzero(held)]) * sizes, np.eye(problem.n)[free])
-    if not len(tangents):
+    if not len(tangents) or not (at_start or run.explored):
         return None
-    if at_start or not run.explored:
-        return nearby(problem, point, 0.1, np.random.default_rng(0)) if at_start else None
+    if at_start:
+        return nearby(problem, point, 0.1, np.random.default_rng(0))
     steps = np.array(run.explored) / sizes
     moves = [steps[-1] @ tangents.T @ tangents * sizes]  # straight on
     if len(unexplored := _null_space(steps, tangents)):
@@ -84,11 +108,4 @@ def way_down(run: Run, at_start: bool) -> Point | None:
     for move in moves:
         if (length := np.abs(move / sizes).max()) > 0 and (there := _lower(run, held, move / length, [0.1])):
             return there
-    residual = np.abs(point.grad + run.mu @ point.jac)
-    for j in np.flatnonzero(free & (residual >= 1e-4 * run.test.peaks))[:10]:  # it may live on quite another scale
-        move = tangents[:, j] @ tangents * sizes
-        for sign in [-np.sign(slope)] if (slope := point.grad @ move) else [1, -1]:
-            if there := _lower(run, held, sign * move, 10.0 ** np.arange(-2, 14, 2), least=1e-6):
-                run.test.steepest, box.unit = 0.0, variable_units(problem, there)
-                return there
-    return None
+    return _on_another_scale(run, held, tangents)

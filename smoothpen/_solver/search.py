@@ -7,6 +7,7 @@ __all__ = ['RADIUS', 'line_search']
 
 # %% ../../nbs/solver/24_search.ipynb #cae86dc5
 import numpy as np
+
 from smoothpen._solver.arrays import Array, largest, norm
 from smoothpen._solver.merit import Merit
 from smoothpen._solver.problem import Point
@@ -35,13 +36,13 @@ def _corrected(
 
 # %% ../../nbs/solver/24_search.ipynb #8ab7c4bf
 def line_search(merit: Merit, stepper: Stepper, point: Point, d: Array, mu: Array) -> tuple[Point | None, float, bool]:
-    """Backtrack until the penalty falls enough. Returns the point, the share of d taken, and whether NaN was met."""
+    """Backtrack until the penalty falls enough. Returns the point, how far it was cut back, and whether NaN was met."""
     problem, box, unit, change = (merit.problem, merit.problem.box, stepper.scales.x, point.jac @ d)
     before, after = merit.penalty(np.array((point.c, point.c + change))).tolist()
     now, gain = point.f + before, max(before - after - float(point.grad @ d), 0.0)
     noise = 1e-14 * (abs(now) + 1e-3 * stepper.scales.f) + 4 * problem.noise(mu)
     length, undefined = norm(d / unit), False
-    alpha = 1.0 if length <= RADIUS else min(1.0, RADIUS * max(1.0, norm(point.x / unit)) / length)
+    alpha = first = 1.0 if length <= RADIUS else min(1.0, RADIUS * norm(box.sizes(point.x) / unit) / length)
     for attempt in range(40):
         if not alpha * length > 1e-15 or (trial := problem.at(box.clip(point.x + alpha * d))) is point:
             break
@@ -54,7 +55,7 @@ def line_search(merit: Merit, stepper: Stepper, point: Point, d: Array, mu: Arra
         if value > goal and trial.finite and merit(trial.f + mu @ (trial.c - planned), planned) <= now + noise:
             trial, value = _corrected(merit, stepper, trial, planned, alpha * length, goal)
         if value <= goal and trial is not point and problem.differentiate(trial):
-            return trial, alpha, undefined
+            return trial, alpha / first, undefined
         if lowest == np.inf or value <= goal:  # most often the step only just touched a bound
             undefined, alpha = True, alpha * (0.9 if attempt == 0 else 0.3)
         else:

@@ -8,6 +8,7 @@ __all__ = ['LONGEST_ROW', 'MOST_DENSE_ROWS', 'colour_columns', 'Pattern', 'detec
 # %% ../../nbs/solver/08_sparsity.ipynb #cae86dc5
 import numpy as np
 from scipy import sparse
+
 from smoothpen._solver.arrays import Array, Matrix, Product
 
 # %% ../../nbs/solver/08_sparsity.ipynb #b9255e78

@@ -7,6 +7,7 @@ __all__ = ['defined_near', 'defined_inside']
 
 # %% ../../nbs/solver/30_starts.ipynb #cae86dc5
 import numpy as np
+
 from smoothpen._solver.problem import Point, Problem
 from smoothpen._solver.restoration import least_violation, nearby
 from smoothpen._solver.run import Run

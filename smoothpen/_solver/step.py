@@ -9,6 +9,7 @@ __all__ = ['Stepper']
 from dataclasses import replace
 
 import numpy as np
+
 from smoothpen._solver.arrays import Array, Matrix, dense, largest, norm, scale_matrix, typical
 from smoothpen._solver.model import STIFF, Model, Step
 from smoothpen._solver.problem import Point, Problem
@@ -48,9 +49,11 @@ class Stepper:
         self.guess = step
         return step.d * self.scales.x, step.mu * self.per_row * self.unit_f
 
-    def soft_step(self, give: float) -> tuple[Array, Array]:
-        """The step and multipliers when each scaled row costs its squared violation over 2·give."""
-        return self._in_user_units(solve_model(replace(self.model, give=give * self.unit_f), self.guess))
+    def soft_step(self, give: float, bend: Array | float = 0.0) -> tuple[Array, Array]:
+        """The step and multipliers when each scaled row, moved by `bend`, costs its squared violation over 2·give."""
+        model, shift = self.model, bend * self.per_row
+        model = replace(model, give=give * self.unit_f, lower=model.lower - shift, upper=model.upper - shift)
+        return self._in_user_units(solve_model(model, self.guess))
 
     def step(self, point: Point, B: Matrix, feasible: bool) -> tuple[Array, Array]:
         """The step and multipliers. Huge multipliers mean that the linearised rows conflict: then soften the band."""
@@ -63,7 +66,7 @@ class Stepper:
         if feasible or norm(step.mu) <= cap:
             return self._in_user_units(step)
         self.softenings += 1
-        force = cap * self.unit_f * 10 ** min(self.softenings / 2 - 2.5, 3.5)  # firmer each time
+        force = cap * self.unit_f * 10 ** min(self.softenings / 2 - 4, 3.5)  # firmer each time
         self.give = max(largest(point.excess * self.per_row) / force, 2 * STIFF / self.unit_f)
         return self.soft_step(self.give)
 
@@ -97,7 +100,7 @@ class Stepper:
         B = model.B + (min(max(true / assumed, 0.05), 10) - 1) / assumed * Bz[:, None] * Bz
         bend, rest = (bend * self.per_row, (model.low, model.high, model.give, self.factors, model.check_time))
         step = solve_quickly(Model(B, model.grad, model.J, model.lower - bend, model.upper - bend, *rest), self.guess)
-        if step is None or not 1e-6 * (length := norm(z)) < norm(step.d - z) < 30 * length:
+        if step is None or not 1e-6 * (length := norm(z)) < norm(step.d - z) < min(30 * length, max(length, 10)):
             return None
         return np.asarray(step.d * self.scales.x)
 

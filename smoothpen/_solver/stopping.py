@@ -9,6 +9,7 @@ __all__ = ['FEASIBILITY_TOL', 'OPTIMALITY_TOL', 'Certificate', 'StoppingTest']
 from dataclasses import dataclass
 
 import numpy as np
+
 from smoothpen._solver.arrays import EPS, Array, largest
 from smoothpen._solver.differences import difference_steps
 from smoothpen._solver.problem import Point, Problem

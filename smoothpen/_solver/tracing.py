@@ -5,44 +5,43 @@
 # %% auto #0
 __all__ = ['Tape', 'traced_jacobian', 'traced_hessian']
 
-# %% ../../nbs/solver/09_tracing.ipynb #deb4964d
-import warnings
+# %% ../../nbs/solver/09_tracing.ipynb #7428442a
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+
 from smoothpen._solver.arrays import Array, Matrix, Product, UserFunction
 from smoothpen._solver.sparsity import Pattern
 
-# %% ../../nbs/solver/09_tracing.ipynb #5d3a24db
-def _quiet_vjp(fun: UserFunction, at: Array) -> Any:
+# %% ../../nbs/solver/09_tracing.ipynb #3facf064
+def _vjp(fun: UserFunction, at: Array) -> tuple[Any, Any]:
+    """A traced call: the map w ↦ wᵀJ, and the value. The value may be a list, or not depend on x at all."""
+    import autograd.numpy as anp
     from autograd import make_vjp
+    from autograd.tracer import isbox
 
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Output seems independent of input")
-        return make_vjp(fun)(at)[0]
+    def as_array(x: Any) -> Any:
+        value = fun(x)
+        if isinstance(value, list | tuple):
+            value = anp.array(value)
+        elif isinstance(value, np.ndarray) and value.dtype == object:  # np.array([...]) of traced numbers
+            value = anp.reshape(anp.array(list(value.ravel())), value.shape)
+        if anp.result_type(value).kind not in "fi":
+            raise TypeError(f"its traced value has type {anp.result_type(value)}")
+        return value if isbox(value) and value._trace == x._trace else value + 0 * x[0]  # else autograd would warn
+
+    backward, value = make_vjp(as_array)(at.copy() if isinstance(at, np.ndarray) else at)
+    return (lambda w: backward(anp.reshape(w, anp.shape(value)))), value
 
 
 class Tape:
     """One traced call of a function at x. It gives the value, and any number of products with the Jacobian J."""
 
     def __init__(self, fun: UserFunction, x: Array) -> None:
-        import autograd.numpy as anp
-        from autograd import make_vjp
-
-        def flat(x: Array) -> Any:
-            value = fun(x)
-            if isinstance(value, list | tuple):
-                value = anp.array(value)
-            elif isinstance(value, np.ndarray) and value.dtype == object:  # np.array([...]) of traced numbers
-                value = anp.array(list(value.ravel()))
-            self.shape = anp.shape(value)
-            return anp.ravel(value)
-
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Output seems independent of input")
-            self.backward, self.value = make_vjp(flat)(x.copy())  # backward(w) is wᵀJ
+        self.backward, value = _vjp(fun, x)  # backward(w) is wᵀJ
+        self.value, self.shape = np.ravel(value), np.shape(value)
         if self.value.dtype.kind != "f":
             raise TypeError(f"its traced value has type {self.value.dtype}")
         self.x = x
@@ -51,7 +50,7 @@ class Tape:
     def forward(self, v: Array) -> Array:
         """J v. As wᵀJ is linear in w, its own reverse pass gives this without calling the function again."""
         if self._forward is None:
-            self._forward = _quiet_vjp(self.backward, np.zeros(len(self.value)))
+            self._forward = _vjp(self.backward, np.zeros(len(self.value)))[0]
         return np.asarray(self._forward(v), dtype=float)
 
 # %% ../../nbs/solver/09_tracing.ipynb #abe9176c
@@ -81,11 +80,5 @@ def traced_jacobian(tape: Tape, pattern: Pattern | None, dense_rows: Array, chec
 # %% ../../nbs/solver/09_tracing.ipynb #e6d80e44
 def traced_hessian(fun: UserFunction, x: Array, weights: Array) -> Product:
     """Products with the Hessian of weights·fun at x, all from one more traced call."""
-    from autograd import make_vjp
-
-    def gradient(x: Array) -> Any:
-        backward, value = make_vjp(fun)(x)
-        return backward(weights.reshape(np.shape(value)))
-
-    product: Product = _quiet_vjp(gradient, x.copy())
+    product: Product = _vjp(lambda x: _vjp(fun, x)[0](weights), x)[0]
     return product

@@ -9,6 +9,7 @@ __all__ = ['memory_of', 'recall']
 from typing import Any
 
 import numpy as np
+
 from smoothpen._solver.curvature import BFGS
 from smoothpen._solver.run import Run
 
@@ -23,7 +24,8 @@ def memory_of(run: Run) -> dict[str, Any]:
 def recall(run: Run, earlier: Any) -> None:
     """Take over an earlier result's curvature and multipliers, except those on limits that this problem lacks."""
     problem, guess, memory = run.problem, run.stepper.guess, earlier.get("_memory", {})
-    if abs(run.point.f) >= 1e-3 * abs(earlier["fun"]):  # else f may have been rescaled, and its old slope would mislead
+    now, then = abs(run.point.f), abs(earlier["fun"])
+    if min(now, then) >= 1e-2 * max(now, then):  # else f may have been rescaled, and its old slope would mislead
         run.test.steepest = memory.get("steepest", 0.0)
         if isinstance(run.curvature, BFGS) and memory.get("B") is not None:
             run.curvature.B, run.curvature.fresh = memory["B"], False

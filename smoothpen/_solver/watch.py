@@ -9,6 +9,7 @@ __all__ = ['Watch', 'ran_away']
 from collections import deque
 
 import numpy as np
+
 from smoothpen._solver.arrays import Array, norm
 from smoothpen._solver.bounds import Box
 from smoothpen._solver.problem import Point

@@ -236,3 +236,44 @@ def test_every_order(k):
         lambda x: x[0] * x[3] * anp.sum(x[:3]) + x[2], [1, 5, 5, 1], bounds=[(1, 5)] * 4, constraints=rows, k=k
     )
     solved(result, 17.0140173)  # Hock and Schittkowski's problem 71
+
+
+@pytest.mark.parametrize("height", [1, 1e-3, 1e-6])
+def test_a_fit_whose_rate_is_far_from_its_start(height, wrap):
+    t = np.linspace(0, 1e-3, 50)
+    result = minimize(wrap(lambda p: anp.sum((p[0] * anp.exp(-p[1] * t) - height * np.exp(-4e3 * t)) ** 2)), [1, 1])
+    assert result.success
+    assert_allclose(result.x, [height, 4e3], rtol=1e-3)
+
+
+def test_the_first_step_stays_in_the_basin(wrap):
+    solved(minimize(wrap(lambda x: x[0] ** 3 - 3 * x[0]), [1.1]), -2)
+
+
+@pytest.mark.parametrize("offset", [1e6, 1.7e9])
+def test_a_variable_with_a_large_offset(offset, wrap):
+    result = minimize(wrap(lambda x: (x[1] - 2) ** 2 - anp.cos(x[0] - offset - 0.5)), [offset, 0])
+    solved(result, -1)
+    assert abs(result.x[0] - offset) < 20
+
+
+def test_a_start_on_the_edge_of_a_root(wrap):
+    rows = [eq(lambda x: anp.sum(x) - 1), geq(lambda x: x)]
+    solved(minimize(wrap(lambda x: -anp.sqrt(x) @ np.arange(1, 4.0)), [0, 0, 1], constraints=rows), -math.sqrt(14))
+
+
+def test_packing_points_that_all_start_together(wrap):
+    def apart(z):
+        return [anp.sum((z[i : i + 2] - z[j : j + 2]) ** 2) - z[8] ** 2 for i in range(0, 8, 2) for j in range(0, i, 2)]
+
+    result = minimize(lambda z: -z[8], np.zeros(9), bounds=[(0, 1)] * 8 + [(0, None)], constraints=geq(wrap(apart)))
+    assert result.success and result.x[8] > 0.49
+
+
+def test_a_plateau_is_pointed_out():
+    assert "flat" in minimize(lambda x: 1e10 if x[0] <= 0 else x[0] - math.log(x[0]), [-5.0]).message
+
+
+def test_a_warm_start_from_another_scale():
+    earlier = minimize(lambda x: 1e6 * x @ x, [1, 1])
+    assert_allclose(minimize(lambda x: 1e-9 * anp.sum((x - 3) ** 2), [0, 0], warm_start=earlier).x, 3, rtol=1e-6)

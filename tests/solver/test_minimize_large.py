@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, isotonic_regression
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, isotonic_regression, linprog
 
 from smoothpen import eq, geq, leq, minimize
 
@@ -156,3 +156,19 @@ def test_a_dense_array_past_the_limit_is_refused():
         minimize(**nearest(np.ones(20_000)), constraints=leq(lambda x: anp.cumsum(x**2) - 1))
     with pytest.raises(ValueError, match="max_dense"):
         minimize(**nearest(np.ones(20_000)), step="dense")
+
+
+def test_a_large_saddle():
+    signs = np.repeat([1.0, -1.0], 300)
+    result = minimize(lambda x: anp.sum(signs * x * x), np.maximum(signs, 0), bounds=Bounds(-1, 1))
+    assert result.success and result.fun == pytest.approx(-300)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_linear_programme_with_variables_of_many_sizes(seed):
+    rng, n, m = np.random.default_rng(seed), 260, 390
+    sizes = 10 ** rng.uniform(-3, 3, n)
+    A = sparse.csr_array(rng.normal(size=(m, n)) * (rng.random((m, n)) < 0.03) / sizes)
+    b, c = A @ (rng.random(n) * sizes) + rng.random(m) * (rng.random(m) < 0.5), rng.normal(size=n) / sizes
+    result = minimize(lambda x: c @ x, np.zeros(n), bounds=Bounds(0, 3 * sizes), constraints=LinearConstraint(A, ub=b))
+    assert result.success and result.fun == pytest.approx(linprog(c, A, b, bounds=np.c_[0 * sizes, 3 * sizes]).fun)

@@ -36,10 +36,12 @@ def test_known_solution_at_any_scale(seed, n, m, exponent, exact_derivatives):
         return row_scales[:, None] * (A + 2 * np.outer(bend, x - answer))
 
     result = minimize(
-        fun, answer + 2 * rng.normal(size=n), jac=jac if exact_derivatives else None,
+        fun,
+        answer + 2 * rng.normal(size=n),
+        jac=jac if exact_derivatives else None,
         bounds=Bounds(np.where(nu < 0, answer, -np.inf), np.inf),
-        constraints=NonlinearConstraint(rows, np.where(equal, 0, -np.inf), 0, rows_jac if exact_derivatives else "2-point"),
-    )  # fmt: skip
+        constraints=NonlinearConstraint(rows, np.where(equal, 0, -np.inf), 0, rows_jac if exact_derivatives else None),
+    )
     assert result.success, result.message
     assert result.optimality <= 1e-6
     assert_allclose(result.x, answer, atol=1e-4)

@@ -129,3 +129,12 @@ def test_other_errors_pass_through(error, limit):
     with pytest.raises(type(error)) as caught:
         minimize(fun, [0.0])
     assert caught.value is error and caught.traceback[-1].name == "fun"
+
+
+def test_unbounded_at_a_bound():
+    result = minimize(lambda x: anp.log(x[1]) + x[0] ** 2, [1, 1], bounds=[(-5, 5), (0, 5)])
+    assert result.status == 3 and "unbounded" in result.message and "x[1]" in result.message
+
+
+def test_many_slow_differences_are_pointed_out(opaque):
+    assert "supply a jac" in minimize(opaque(rosen), np.zeros(60), maxiter=2).message
