@@ -54,7 +54,7 @@ def shrink_units(run: Run) -> bool:
     if problem.n > SMALL or not any(one.central for one in problem.functions):
         return False
     unit = np.minimum(box.unit, 1.0)
-    small, wrong = ((30 * np.abs(point.x) < unit) & (unit > 1e-13) & (run.certificate.nu == 0), False)
+    small, wrong = (30 * np.abs(point.x) < unit) & (unit > 1e-13) & (run.certificate.nu == 0), False
     for (one, value, jacobian), weights in zip(problem.parts(point), problem.weights(run.mu), strict=True):
         if one.source == "differences" and small.any() and weights.any():
             finer = one.by_differences(point.x, value, True, Box(box.low, box.high, unit / 30))

@@ -33,7 +33,13 @@ def wants_dense_step(problem: Problem, point: Point) -> bool:
             f"{options.max_dense:g} entries. Leave both at 'auto', and supply a sparse Jacobian if there are many rows."
         )
     suits = n * n <= options.max_dense and (n <= SMALL or (isinstance(point.jac, np.ndarray) and 2 * m >= n))
-    return is_dense or (options.step == "auto" and suits)
+    is_dense = is_dense or (options.step == "auto" and suits)
+    if not is_dense and isinstance(point.jac, np.ndarray) and m * m > options.max_dense:
+        raise ValueError(
+            f"constraints with a dense {m} by {n} Jacobian need an array past the limit of max_dense="
+            f"{options.max_dense:g} entries. Supply a jac that returns a scipy.sparse array, or raise the limit."
+        )
+    return is_dense
 
 
 class Chooser:
@@ -68,10 +74,10 @@ def products_pay(problem: Problem, curvature: Curvature) -> bool:
 
 def teach_newton_step(curvature: Any, stepper: Stepper, point: Point, d: Array, mu: Array) -> bool:
     """Find Newton's step on the face that d lies on, and let the limited memory learn it. Says whether it did."""
-    problem, face, unit = (stepper.problem, stepper.guess.face, stepper.scales.x * (stepper.guess.nu == 0))
+    problem, face, unit = stepper.problem, stepper.guess.face, stepper.scales.x * (stepper.guess.nu == 0)
     if face is None:
         return False
-    product, rows = (lagrangian_hessian(problem, point, mu, problem.functions), np.zeros(len(mu)))
+    product, rows = lagrangian_hessian(problem, point, mu, problem.functions), np.zeros(len(mu))
     s = d + newton_direction(
         product, lambda r: face(np.append(r * unit, rows))[: problem.n] * unit, curvature.B @ d - product(d)
     )

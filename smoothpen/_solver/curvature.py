@@ -43,7 +43,7 @@ class BFGS:
     """Dense, damped BFGS, which shrinks as a whole when it overrates the curvature."""
 
     def __init__(self, scales: Scales) -> None:
-        self.B, self.fresh = np.diag(scales.f / scales.x**2), True
+        self.B, self.fresh, self.concave_steps = np.diag(scales.f / scales.x**2), True, 0
 
     def matrix(self, point: Point, mu: Array) -> Matrix:
         return self.B
@@ -60,6 +60,8 @@ class BFGS:
             factor, self.fresh = min(max(sy / sBs, 1e-3), 1e6), False
         elif -1e-6 * sBs < sy < sBs:
             factor = max(sy / sBs, 0.1)
+        elif sy < 0 and self.concave_steps < 3:  # they show no true size, so B must not shrink for ever
+            factor, self.concave_steps = 0.1, self.concave_steps + 1
         if sy < 0.2 * factor * sBs:
             y, sy = damped(y, s, factor * Bs), 0.2 * factor * sBs
         B = factor * (self.B - Bs[:, None] * (Bs / sBs)) + y[:, None] * (y / sy)

@@ -30,9 +30,9 @@ class Differentiable(Function):
 
     def __init__(self, given: Constraint, box: Box, budget: Budget, is_objective: bool = False) -> None:
         super().__init__(given, box, budget, is_objective)
-        self.source, self.reason = ("autograd", "it traces, and agrees with a finite difference")
+        self.source, self.reason = "autograd", "it traces, and agrees with a finite difference"
         if callable(given.jac) or given.jac is True:
-            self.source, self.reason = ("given", "its matrix is known" if given.linear else "jac was supplied")
+            self.source, self.reason = "given", "its matrix is known" if given.linear else "jac was supplied"
         elif not (given.jac is None or given.jac is False or isinstance(given.jac, str)):
             raise ValueError(f"the jac of {self.name} must be a function or None; got {given.jac!r:.80}")
         elif not budget.options.autograd or given.jac == "3-point" or (is_objective and given.jac == "2-point"):
@@ -42,6 +42,7 @@ class Differentiable(Function):
         self.dense_rows, self.planned = np.zeros(0, int), False
         self.central, self.precision = False, EPS  # of differences
         self.noise, self.noise_measured = np.zeros(1), 0
+        self.trusted_at: Array | None = None
         self.steady: Matrix = None  # the last traced Jacobian, for as long as it does not change
 
     def give_up_tracing(self, reason: str) -> None:
@@ -163,7 +164,10 @@ class Differentiable(Function):
 
     def distrusts(self, x: Array, value: Array, jacobian: Matrix) -> bool:
         """Check a Jacobian that came from autograd or from a detected pattern, and mend whichever was wrong."""
-        if (self.source != "autograd" and self.pattern is None) or not self.contradicted(x, value, jacobian).size:
+        if (self.source != "autograd" and self.pattern is None) or x is self.trusted_at:
+            return False
+        if not self.contradicted(x, value, jacobian).size:
+            self.trusted_at = x
             return False
         if (widened := self._widen_pattern(x)) or self.source != "autograd":
             return widened

@@ -77,7 +77,7 @@ def measure_noise(fun: Product, x: Array, box: Box, rng: np.random.Generator) ->
         if np.diff(lines, axis=1).any(axis=2).mean() > 0.7:
             break
     levels = np.sqrt(np.mean(np.diff(lines, 4, axis=1) ** 2, axis=1) / 70)
-    noise, change = (np.sort(levels, axis=0)[1], np.fmax.reduce(np.ptp(lines, axis=1)) / length)
+    noise, change = np.sort(levels, axis=0)[1], np.fmax.reduce(np.ptp(lines, axis=1)) / length
     return np.nan_to_num(noise, posinf=0.0), np.nan_to_num(change, posinf=0.0)
 
 # %% ../../nbs/solver/07_differences.ipynb #8668e2d8

@@ -28,7 +28,7 @@ class Function:
     """A user's function, called safely: on a copy of x, within the budget, with its output checked and copied."""
 
     def __init__(self, given: Constraint, box: Box, budget: Budget, is_objective: bool = False) -> None:
-        self.given, self.name, self.box, self.budget = (given, str(given.name), box, budget)
+        self.given, self.name, self.box, self.budget = given, str(given.name), box, budget
         self.is_objective, self.size = (is_objective, 1 if is_objective else 0)  # 0: not yet known
         self.last_gradient: tuple[Array, Any] | None = None  # with jac=True
 

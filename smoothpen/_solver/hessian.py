@@ -28,7 +28,7 @@ def next_damping(damping: float, alpha: float, curvature: float) -> float:
 # %% ../../nbs/solver/15_hessian.ipynb #3bec7c16
 def convexified(H: Array, normals: Array, least: float) -> Array:
     """A positive definite matrix that, if it can, agrees with H along the surface with these normals."""
-    size, lengths = (max(np.abs(H).max(), least), np.linalg.norm(normals, axis=1, keepdims=True))
+    size, lengths = max(np.abs(H).max(), least), np.linalg.norm(normals, axis=1, keepdims=True)
     normals = normals / np.where(lengths > 0, lengths, 1.0)
     across, lift = normals.T @ normals, max(1e-10 * size, least) * np.eye(len(H))
     for weight in (0, 1, 30):
@@ -61,7 +61,7 @@ class DenseHessian:
         return self.B
 
     def update(self, old: Point, new: Point, mu: Array, alpha: float) -> None:
-        s, y = (new.x - old.x, new.grad - old.grad if self.problem.objective not in self.exact else 0.0)
+        s, y = new.x - old.x, new.grad - old.grad if self.problem.objective not in self.exact else 0.0
         weights = mu.copy()
         for one, rows in self.problem.rows():
             weights[rows] *= one not in self.exact
@@ -99,7 +99,7 @@ class SparseHessian:
     """The Lagrangian's Hessian, from one product for each colour of its pattern, damped as far as it needs."""
 
     def __init__(self, problem: Problem, scales: Scales, pattern: Pattern | None, dense_columns: Array) -> None:
-        self.problem, self.scales, self.pattern, self.dense_columns = (problem, scales, pattern, dense_columns)
+        self.problem, self.scales, self.pattern, self.dense_columns = problem, scales, pattern, dense_columns
         self.damping, self.alpha = 0.0, 1.0
         self.point: Point | None = None
         self.mu: Array = np.zeros(0)  # moves toward the model's multipliers only as far as x moved
@@ -107,7 +107,7 @@ class SparseHessian:
     def _recover(self, point: Point, mu: Array) -> Matrix:
         box, n = self.problem.box, self.problem.n
         exact = lagrangian_hessian(self.problem, point, mu, self.problem.functions)
-        gap, sizes = (np.minimum(point.x - box.low, box.high - point.x), box.sizes(point.x))
+        gap, sizes = np.minimum(point.x - box.low, box.high - point.x), box.sizes(point.x)
         reach = np.where((gap > 0) | (point.x != 0), np.maximum(gap, np.abs(point.x)), np.inf)  # see difference_steps
         seed = box.inward(point.x, np.clip(reach, 1e-8 * sizes, 1e-4 * sizes))
 

@@ -23,7 +23,7 @@ def step_inside(run: Run) -> Status:
             run.findings.feasibility_cost = point.f - f_before
             return Status.SUCCESS
         margin = np.minimum(widening * (run.test.rounding(point) + 2e-14 * run.scales.rows), room)
-        move = run.stepper.inward_step(point, run.curvature.matrix(point, run.mu), margin)
+        move = run.stepper.inward_step(point, margin)
         inside = problem.at(problem.box.clip(point.x + move))
         if inside.finite and problem.differentiate(inside) and run.test.feasible(inside):
             run.point = inside

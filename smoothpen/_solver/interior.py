@@ -23,8 +23,8 @@ def interior_point(model: Model, largest_multiplier: float) -> tuple[Step, Step]
     B, J, give, (m, n) = model.B, model.J, model.give, model.J.shape
     low, high = np.append(model.low, model.lower), np.append(model.high, model.upper)
     equal = low == high
-    above, below = (np.flatnonzero((high < np.inf) & ~equal), np.flatnonzero((low > -np.inf) & ~equal))
-    entry, sign = (np.append(above, below), np.repeat([1.0, -1.0], [len(above), len(below)]))
+    above, below = np.flatnonzero((high < np.inf) & ~equal), np.flatnonzero((low > -np.inf) & ~equal)
+    entry, sign = np.append(above, below), np.repeat([1.0, -1.0], [len(above), len(below)])
     limit, target = np.append(high[above], -low[below]), np.where(equal, low, 0.0)[n:]
     force = max(np.abs(model.grad).max(), 1e-300)
     length = max(min(force, 1.0), -limit.min(initial=0.0), np.abs(target).max(initial=0.0))
@@ -45,7 +45,7 @@ def interior_point(model: Model, largest_multiplier: float) -> tuple[Step, Step]
 
     for _ in range(80):
         values, pull = np.append(d, J @ d - give * mu), -model.grad - B @ d - mu @ J
-        outside, weight, gap = (sign * values[entry] + slack - limit, gather(dual / slack), slack * dual)
+        outside, weight, gap = sign * values[entry] + slack - limit, gather(dual / slack), slack * dual
         mean = gap.sum() / max(len(gap), 1)
         if (left < 1e-10 and mean <= 1e-13 * force * length) or np.abs(mu).max(initial=0.0) > largest_multiplier:
             break

@@ -40,13 +40,13 @@ def find_kinks(run: Run) -> tuple[Array, Array]:
     A jump is a change that is no smaller on a trip a tenth as long.
     """
     problem, point, rng = run.problem, run.point, np.random.default_rng(0)
-    sizes, kinked, jumps = (problem.box.sizes(point.x), *np.zeros((2, len(point.c) + 1), bool))
+    sizes, kinked, jumps = problem.box.sizes(point.x), *np.zeros((2, len(point.c) + 1), bool)
     for _ in range(2):
         step = problem.box.random_step(point.x, 3e-3, rng)
         samples = [sample for t in (1, -1, 0.1, -0.1) if (sample := _sample(problem, point.x + t * step))]
         if len(samples) == 4:
             a, b, c, d = (_slopes(sample) * sizes for sample in samples)
-            far, near, steepness = (np.abs(a - b).max(axis=1), np.abs(c - d).max(axis=1), np.abs(c).sum(axis=1))
+            far, near, steepness = np.abs(a - b).max(axis=1), np.abs(c - d).max(axis=1), np.abs(c).sum(axis=1)
             kinked |= (near > 0.5 * far) & (near > 1e-4 * steepness)
             far, near = (np.abs(_values(samples[i]) - _values(samples[i + 1])) for i in (0, 2))
             jumps |= (near > 0.5 * far) & (near > 1e-2 * steepness)
@@ -99,7 +99,7 @@ class Cuts:
 def _cut_step(cuts: Cuts, point: Point, B: Array) -> tuple[Array, Array, Array]:
     """The step, and the multipliers of the rows and of the cuts. One more variable bounds the objective's change."""
     problem, unit, m = cuts.problem, cuts.problem.box.unit, len(point.c)
-    rows, sides = (np.append(np.arange(m + 1), cuts.rows), np.append(np.zeros(m + 1), cuts.sides[cuts.rows]))
+    rows, sides = np.append(np.arange(m + 1), cuts.rows), np.append(np.zeros(m + 1), cuts.sides[cuts.rows])
     level = (_values(point) * (np.arange(m + 1) < m))[rows] - sides * np.append(np.zeros(m + 1), cuts.errors(point))
     off, scales = np.isin(rows, cuts.kinked) & (sides == 0), cuts.scales[rows]
     lower = np.where(off | (sides > 0), -np.inf, np.append(problem.lower, -np.inf)[rows] - level) / scales
@@ -132,7 +132,7 @@ def descend_with_cuts(run: Run, kinked: Array) -> bool:
     """A proximal bundle method: a rejected step adds a cut. Says whether it reached a point that passes the test."""
     problem, point, scales = run.problem, run.point, Scales.at(run.problem, run.point)
     scales.f = max(scales.f, 1e-2 * run.test.steepest)
-    cuts, curvature, rho = (Cuts(run, kinked, np.append(scales.rows, scales.f)), BFGS(scales), np.zeros(len(point.c)))
+    cuts, curvature, rho = Cuts(run, kinked, np.append(scales.rows, scales.f)), BFGS(scales), np.zeros(len(point.c))
     cuts.add(point.x, np.zeros(problem.n))
     rejected = 0
     for _ in range(60 * problem.n + 300):
@@ -145,7 +145,7 @@ def descend_with_cuts(run: Run, kinked: Array) -> bool:
         ).passed:
             return True
         problem.budget.check_iterations()
-        rho, trial = (np.maximum(2 * np.abs(mu), (rho + 2 * np.abs(mu)) / 2), problem.at(problem.box.clip(point.x + d)))
+        rho, trial = np.maximum(2 * np.abs(mu), (rho + 2 * np.abs(mu)) / 2), problem.at(problem.box.clip(point.x + d))
         gain = (
             point.f - trial.f + rho @ (np.maximum(point.excess, 0) - np.maximum(trial.excess, 0))
             if trial.finite

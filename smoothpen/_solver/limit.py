@@ -9,7 +9,7 @@ __all__ = ['least_squares_multipliers', 'passes_at_the_limit', 'multipliers_dive
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from smoothpen._solver.arrays import Array, dense
+from smoothpen._solver.arrays import Array, dense, norm
 from smoothpen._solver.restoration import nearby
 from smoothpen._solver.run import Run
 
@@ -23,11 +23,12 @@ def least_squares_multipliers(run: Run) -> Array:
     at_lower = values <= np.append(problem.lower, problem.box.low) + near
     active = np.flatnonzero(at_upper | at_lower)
     normals = np.vstack([dense(point.jac[active[active < m]]), np.eye(problem.n)[active[active >= m] - m]]) * sizes
-    lengths, mu = np.abs(normals).max(axis=1) + 1e-300, np.zeros(len(values))
-    if active.size:
-        signs = (np.where(at_lower[active], -np.inf, 0.0), np.where(at_upper[active], np.inf, 0.0))
-        target = -point.grad * sizes / run.scales.f
-        mu[active] = lsq_linear(normals.T / lengths, target, signs, "bvls", 1e-15).x / lengths * run.scales.f
+    lengths, mu, target = np.abs(normals).max(axis=1), np.zeros(len(values)), -point.grad * sizes
+    usable = (lengths > 1e-100) & (lengths < 1e100)
+    if usable.any() and 1e-100 < (size := norm(target)) < 1e100:
+        active, normals, lengths = active[usable], normals[usable], lengths[usable]
+        signs = np.where(at_lower[active], -np.inf, 0.0), np.where(at_upper[active], np.inf, 0.0)
+        mu[active] = lsq_linear(normals.T / lengths, target / size, signs, "bvls", 1e-15).x / lengths * size
     return mu[:m]
 
 # %% ../../nbs/solver/26_limit.ipynb #c0b136f4
@@ -35,7 +36,7 @@ def passes_at_the_limit(run: Run) -> bool:
     """The test for a point that no step improves: any multipliers may serve, and curvature is one more scale."""
     if not run.certificate.feasible:
         return False
-    point, near = (run.point, nearby(run.problem, run.point, 1e-4, np.random.default_rng(0)) or run.point)
+    point, near = run.point, nearby(run.problem, run.point, 1e-4, np.random.default_rng(0)) or run.point
     for mu in [run.mu, least_squares_multipliers(run)] if run.is_dense else [run.mu]:
         change = np.abs(near.grad - point.grad + mu @ near.jac - mu @ point.jac)
         certificate = run.test(point, mu, stuck_slope=100 * change * (run.leverage(mu) < 1e3))

@@ -44,7 +44,7 @@ class LimitedBFGS:
         shape = self.shape * (y @ (y / self.shape))
         shape = shape + y * y - (shape * s) ** 2 / (s @ (shape * s))  # the diagonal of a BFGS update
         self.shape = diagonal = np.maximum(shape, 1e-2 * self.shape.min())
-        self.S, self.Y = (np.vstack([self.S, s])[-self.memory :], np.vstack([self.Y, y])[-self.memory :])
+        self.S, self.Y = np.vstack([self.S, s])[-self.memory :], np.vstack([self.Y, y])[-self.memory :]
         DS, SY = self.S * diagonal, self.S @ self.Y.T
         L = np.tril(SY, -1)
         self.B = Structured(diagonal, np.vstack([DS, self.Y]), np.block([[DS @ self.S.T, L], [L.T, -np.eye(len(L))]]))

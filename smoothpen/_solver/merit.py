@@ -24,7 +24,7 @@ class Merit:
 
     def __init__(self, problem: Problem, row_scales: Array, point: Point) -> None:
         self.problem, self.scales, self.k = problem, row_scales, problem.options.k
-        self.delta, self.rho, self.give = (WIDTH ** (1 / self.k), np.zeros(len(row_scales)), 0.0)
+        self.delta, self.rho, self.give = WIDTH ** (1 / self.k), np.zeros(len(row_scales)), 0.0
         self.least_ceiling = 2 * self.violation(point)
         self.ceiling = max(CEILING, self.least_ceiling)
 
@@ -44,7 +44,7 @@ class Merit:
         needed = 1.5 / k * np.abs(force) * np.maximum(point.excess / self.scales, 1.0) ** (1 - k)
         self.rho = np.maximum(needed, self.rho if wary else (self.rho + needed) / 2)
         if wary:  # a ρ that falls and rises again can lead round in circles
-            self.ceiling = max(self.ceiling / 3, 2 * self.violation(point), 1e-2)
+            self.ceiling = min(self.ceiling, max(self.ceiling / 3, 2 * self.violation(point), 1e-2))
         self.rows = rows = self.rho.nonzero()[0]
         self.weights, self.per_row = self.rho[rows], 1 / self.scales[rows]
         shift = force[rows] * (self.delta / k) / self.weights

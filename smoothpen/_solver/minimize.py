@@ -164,7 +164,7 @@ def minimize(
         raise TypeError("hess must be a function of x that returns the Hessian, not the matrix itself")
     if not (hessp is None or callable(hessp)):
         raise TypeError(f"hessp must be a function or None; got {hessp!r:.80}")
-    x, settings = (read_start(x0), read_options({"tol": tol, **(options or {}), **more_options}))
+    x, settings = read_start(x0), read_options({"tol": tol, **(options or {}), **more_options})
     if (warm := settings.warm_start) is not None:
         if len(warm["x"]) != len(x):
             raise ValueError(f"warm_start has {len(warm['x'])} variables, but x0 has {len(x)}")

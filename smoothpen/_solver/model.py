@@ -89,7 +89,7 @@ def active_set(model: Model, mu: Array, nu: Array, rounds: int) -> Step | None:
             break
         d, mu = np.where(held[:n], limit[:n], 0.0), shift * held[n:]
         solve = model.factor(OFF * held[:n], np.where(held[n:], model.give, OFF))
-        pull, gap = (-model.grad - B @ d - mu @ J, np.where(held[n:], limit[n:] - J @ d, 0.0))
+        pull, gap = -model.grad - B @ d - mu @ J, np.where(held[n:], limit[n:] - J @ d, 0.0)
         move = solve(np.append(pull * ~held[:n], gap))
         if not np.isfinite(move).all():
             return None

@@ -56,7 +56,7 @@ class Monitor:
     """Sees each iterate once, and feeds the history, the table, the progress bar and the callback."""
 
     def __init__(self, budget: Budget, callback: Any) -> None:
-        self.budget, self.listener = (budget, None if callback is None else _as_listener(callback))
+        self.budget, self.listener = budget, None if callback is None else _as_listener(callback)
         self.history: list[dict[str, Any]] = []
         self.bar: Any = None
         self.stride = 1

@@ -132,7 +132,8 @@ class Problem:
             entries = sum(block.shape[0] for block in blocks) * self.n
             large = self.n > SMALL or entries > self.options.max_dense or self.options.step == "sparse"
             filled = large and sum(np.count_nonzero(b) if isinstance(b, np.ndarray) else b.nnz for b in blocks)
-            self.keeps_sparse = bool(large and (filled < 0.1 * entries or entries > self.options.max_dense))
+            too_many = entries > self.options.max_dense and any(map(sparse.issparse, blocks))
+            self.keeps_sparse = bool(large and (filled < 0.1 * entries or too_many))
         if self.keeps_sparse:
             blocks = [sparse.csr_array(block) for block in blocks]
             return blocks[0] if len(blocks) == 1 else sparse.vstack(blocks, format="csr")

@@ -45,7 +45,7 @@ def _from_autograd(one: Differentiable, x: Array, weights: Array) -> Product | N
 
 
 def _from_differences(one: Differentiable, x: Array, value: Array, jacobian: Matrix, weights: Array) -> Product:
-    base, sizes, length = (weights @ jacobian, one.box.sizes(x), 1e-4 if one.source == "differences" else 1e-6)
+    base, sizes, length = weights @ jacobian, one.box.sizes(x), 1e-4 if one.source == "differences" else 1e-6
 
     def product(v: Array) -> Array:
         h = length / max(norm(v / sizes), length)

@@ -22,7 +22,7 @@ FEW = 80  # variables; past that, Newton steps from the last face cost less than
 def by_daqp(model: Model) -> Step | None:
     """The model with its rows held exactly, by a dual active-set method. None if that fails, or is inaccurate."""
     n, J = len(model.grad), np.ascontiguousarray(dense(model.J))
-    lower, upper = (np.concatenate((model.low, model.lower)), np.concatenate((model.high, model.upper)))
+    lower, upper = np.concatenate((model.low, model.lower)), np.concatenate((model.high, model.upper))
     d, _, flag, info = daqp.solve(
         model.B, model.grad, J, upper, lower, np.zeros(len(upper), np.intc),
         primal_tol=model.give / 10, zero_tol=1e-18, progress_tol=0.0, eps_prox=0, iter_limit=30 * n + 200,
@@ -69,7 +69,7 @@ def _solve_by_rows(model: Model, guess: Step, largest_multiplier: float, quick: 
         part = replace(model, J=dense(model.J[rows]), lower=model.lower[rows], upper=model.upper[rows])
         if (step := _solve_whole(part, replace(guess, mu=guess.mu[rows]), largest_multiplier, quick)) is None:
             return None
-        guess, reached = (Step(step.d, np.bincount(rows, step.mu, m).astype(float), step.nu), model.J @ step.d)
+        guess, reached = Step(step.d, np.bincount(rows, step.mu, m).astype(float), step.nu), model.J @ step.d
         excess = np.maximum(model.lower - reached, reached - model.upper)
         slack = 2 * largest(excess[rows]) + 1e-12 * norm(step.d) + model.give / 5
         if largest(excess) <= slack or norm(step.mu) > largest_multiplier:

@@ -20,6 +20,7 @@ from smoothpen._solver.restoration import fewest_broken, restore
 from smoothpen._solver.run import Run
 from smoothpen._solver.starts import defined_inside
 from smoothpen._solver.stopping import Certificate
+from smoothpen._solver.watch import ran_away
 
 # %% ../../nbs/solver/34_recovery.ipynb #de27c355
 def find_pole(run: Run) -> Array | None:
@@ -86,11 +87,17 @@ class Recovery:
         return solved
 
     def _give_up(self, status: Status) -> Status:
-        if status is not Status.INFEASIBLE and (pole := find_pole(self.run)) is not None:
-            self.run.findings.pole = pole
-            return Status.UNBOUNDED
-        self.run.findings.wrong_derivative = wrong_derivative(self.run.problem, self.run.point)
-        return Status.STALLED if self.run.findings.wrong_derivative else status
+        run = self.run
+        if status is not Status.INFEASIBLE:
+            run.findings.pole, best = find_pole(run), run.best
+            if run.findings.pole is not None:
+                return Status.UNBOUNDED
+            steep = best.optimality > 0.1 and run.problem.differentiate(best.point)
+            if steep and ran_away(best.point, run.start, run.problem.box, growth=1e9):
+                run.point, run.certificate = best.point, best
+                return Status.UNBOUNDED
+        run.findings.wrong_derivative = wrong_derivative(run.problem, run.point)
+        return Status.STALLED if run.findings.wrong_derivative else status
 
     def _infeasible(self) -> Status | None:
         """Rule out kinks, wrong derivatives and rounding, and then find a point that breaks few rows."""

@@ -106,7 +106,7 @@ def restore(run: Run, share: float) -> tuple[Point, bool]:
 # %% ../../nbs/solver/29_restoration.ipynb #d0b93caf
 def fewest_broken(run: Run, point: Point) -> Point:
     """Minimise the concave tail Σ tᵏ, as a series of least-squares problems that each lie above it."""
-    k, row_scales, rng = (run.problem.options.k, Scales.at(run.problem, point).rows, np.random.default_rng(0))
+    k, row_scales, rng = run.problem.options.k, Scales.at(run.problem, point).rows, np.random.default_rng(0)
     tilt = rng.uniform(0.95, 1.05, len(row_scales))  # equal shares are a saddle of the tail
     for _ in range(25 if run.is_dense else 3):
         t = np.maximum(point.excess, 0) / row_scales

@@ -116,7 +116,7 @@ MinimizeResult.__module__ = "smoothpen"  # pickles then name no private module
 # %% ../../nbs/solver/39_result.ipynb #136f0321
 def build_result(problem: Problem, found: Certificate, status: Status, message: str, **more: Any) -> MinimizeResult:
     point, n = found.point, problem.n
-    grad, nu = (np.full(n, np.nan) if point.grad is None else point.grad.copy(), found.nu + 0.0)
+    grad, nu = np.full(n, np.nan) if point.grad is None else point.grad.copy(), found.nu + 0.0
     fixed = problem.box.low == problem.box.high  # no difference can be taken across a fixed variable
     if problem.objective.source == "differences":
         grad[fixed] = np.nan

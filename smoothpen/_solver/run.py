@@ -62,7 +62,7 @@ class Run:
             problem.box.largest_size = np.where(moved, np.inf, problem.box.largest_size)
             problem.box.unit = variable_units(problem, point, probe=False)
             problem.box.unit = units_from_bounds(problem, point)
-        self.scales, self.origin = Scales.at(problem, point), point.x
+        self.scales, self.origin = Scales.at(problem, point), point
         self.test.row_sizes = np.maximum(self.test.row_sizes, self.scales.rows)
         self.stepper, self.merit = Stepper(problem, self.scales, self.is_dense), Merit(problem, self.scales.rows, point)
         self.curvature = self.chooser.curvature(point, self.scales, plain)
@@ -104,9 +104,9 @@ class Run:
         self.explored.append(point.x - self.point.x)
         self.point, softened = point, self.stepper.give > 0
         self.watch.short_steps = self.watch.short_steps + 1 if alpha < 1e-2 or softened else 0
-        if norm((point.x - self.origin) / self.scales.x) > 1e4:  # a variable has left its unit far behind
-            if softened:
-                self.watch.short_steps += 100  # settle whether the rows can be met before going farther
+        if norm((point.x - self.origin.x) / self.scales.x) > 1e4:  # a variable has left its unit far behind
+            if softened or point.violation > 10 * max(self.origin.violation, 1.0):
+                self.watch.short_steps += 100  # get back to the feasible set before going farther
             else:
                 self.restart(point)
 

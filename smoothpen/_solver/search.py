@@ -37,7 +37,7 @@ def _corrected(
 # %% ../../nbs/solver/24_search.ipynb #8ab7c4bf
 def line_search(merit: Merit, stepper: Stepper, point: Point, d: Array, mu: Array) -> tuple[Point | None, float, bool]:
     """Backtrack until the penalty falls enough. Returns the point, how far it was cut back, and whether NaN was met."""
-    problem, box, unit, change = (merit.problem, merit.problem.box, stepper.scales.x, point.jac @ d)
+    problem, box, unit, change = merit.problem, merit.problem.box, stepper.scales.x, point.jac @ d
     before, after = merit.penalty(np.array((point.c, point.c + change))).tolist()
     now, gain = point.f + before, max(before - after - float(point.grad @ d), 0.0)
     noise = 1e-14 * (abs(now) + 1e-3 * stepper.scales.f) + 4 * problem.noise(mu)
@@ -46,7 +46,7 @@ def line_search(merit: Merit, stepper: Stepper, point: Point, d: Array, mu: Arra
     for attempt in range(40):
         if not alpha * length > 1e-15 or (trial := problem.at(box.clip(point.x + alpha * d))) is point:
             break
-        goal, planned, value = (now - 1e-4 * alpha * gain + noise, point.c + alpha * change, merit.of(trial))
+        goal, planned, value = now - 1e-4 * alpha * gain + noise, point.c + alpha * change, merit.of(trial)
         lowest = merit(trial.f, trial.c) if value == np.inf and trial.finite else value
         if alpha == 1 and trial.finite and (second := stepper.second_look(point, trial, mu, noise)) is not None:
             other = problem.at(box.clip(point.x + second))

@@ -21,7 +21,7 @@ def colour_columns(pattern: Matrix) -> Array:
     for period in range(fewest, 2 * fewest + 1):  # bands and grids: colours can simply repeat
         if (gaps % period).all():
             return np.arange(n) % period
-    colours, starts, neighbours = ([-1] * n, clashes.indptr.tolist(), clashes.indices.tolist())
+    colours, starts, neighbours = [-1] * n, clashes.indptr.tolist(), clashes.indices.tolist()
     for j in range(n):
         taken = {colours[i] for i in neighbours[starts[j] : starts[j + 1]]}
         colours[j] = next(colour for colour in range(n) if colour not in taken)

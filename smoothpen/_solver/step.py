@@ -22,11 +22,11 @@ class Stepper:
     """Scales the model at each point, solves it, and returns the step in the user's units."""
 
     def __init__(self, problem: Problem, scales: Scales, is_dense: bool) -> None:
-        self.problem, self.scales, self.is_dense, self.factors = (problem, scales, is_dense, SparseFactors())
+        self.problem, self.scales, self.is_dense, self.factors = problem, scales, is_dense, SparseFactors()
         self.guess = Step(np.zeros(problem.n), np.zeros(len(problem.lower)), np.zeros(problem.n))
         self.softenings, self.unit_f = 0, 1.0
         self.give = 0.0  # of the softened band, if the last step needed one
-        self.per_row, self.unit_pairs = (1 / scales.rows, np.outer(scales.x, scales.x) if is_dense else np.ones(1))
+        self.per_row, self.unit_pairs = 1 / scales.rows, np.outer(scales.x, scales.x) if is_dense else np.ones(1)
 
     def _limits(self, x: Array, c: Array) -> tuple[Array, Array, Array, Array]:
         problem, unit = self.problem, self.scales.x
@@ -39,7 +39,7 @@ class Stepper:
         diagonal = B.diagonal() * unit * unit
         self.unit_f = (norm(diagonal) if self.is_dense else typical(diagonal)) or 1.0
         B = dense(B) * (self.unit_pairs / self.unit_f) if self.is_dense else B.scaled(unit, self.unit_f)
-        J, limits = (scale_matrix(point.jac, self.per_row, unit), self._limits(point.x, point.c))
+        J, limits = scale_matrix(point.jac, self.per_row, unit), self._limits(point.x, point.c)
         self.model = Model(
             B, grad * unit / self.unit_f, J, *limits, STIFF, self.factors, self.problem.budget.check_time
         )
@@ -62,7 +62,7 @@ class Stepper:
             self.model.give = min(max(1e-7 / (self.guess.mu @ self.guess.mu + 1), 1e-26), STIFF)
 
         cap = 1e5 * max(norm(self.model.grad), 1e-3 * self.scales.f / self.unit_f)
-        step, self.give = (solve_model(self.model, self.guess, np.inf if feasible else 10 * cap), 0.0)
+        step, self.give = solve_model(self.model, self.guess, np.inf if feasible else 10 * cap), 0.0
         if feasible or norm(step.mu) <= cap:
             return self._in_user_units(step)
         self.softenings += 1
@@ -80,9 +80,9 @@ class Stepper:
         mu = solve(np.append(-self.model.grad, np.zeros(len(equal))))[self.problem.n :]
         return np.where(equal & np.isfinite(mu), mu * self.per_row * self.unit_f, 0.0)
 
-    def inward_step(self, point: Point, B: Matrix, margin: Array) -> Array:
+    def inward_step(self, point: Point, margin: Array) -> Array:
         """The shortest step to a point that is `margin` inside each row's limits."""
-        self.build(point, B, np.zeros(self.problem.n))
+        self.build(point, Structured(self.unit_f / self.scales.x**2), np.zeros(self.problem.n))
         inset = margin * self.per_row
         model = replace(self.model, lower=self.model.lower + inset, upper=self.model.upper - inset)
         return np.asarray(solve_model(model, self.guess.only_face()).d * self.scales.x)
@@ -94,11 +94,11 @@ class Stepper:
         model, s = self.model, trial.x - point.x
         z, bend = s / self.scales.x, trial.c - point.c - point.jac @ s
         Bz = model.B @ z
-        assumed, true = (z @ Bz, 2 * (trial.f - point.f - point.grad @ s + mu @ bend) / self.unit_f)
-        if not assumed * self.unit_f > 1e3 * noise or abs(true / assumed - 1) < 0.1:
+        assumed, true = z @ Bz, 2 * (trial.f - point.f - point.grad @ s + mu @ bend) / self.unit_f
+        if not assumed * self.unit_f > 1e3 * noise or abs(true / assumed - 1) < 0.03:
             return None
         B = model.B + (min(max(true / assumed, 0.05), 10) - 1) / assumed * Bz[:, None] * Bz
-        bend, rest = (bend * self.per_row, (model.low, model.high, model.give, self.factors, model.check_time))
+        bend, rest = bend * self.per_row, (model.low, model.high, model.give, self.factors, model.check_time)
         step = solve_quickly(Model(B, model.grad, model.J, model.lower - bend, model.upper - bend, *rest), self.guess)
         if step is None or not 1e-6 * (length := norm(z)) < norm(step.d - z) < min(30 * length, max(length, 10)):
             return None

@@ -74,7 +74,7 @@ class StoppingTest:
 
     def __call__(self, point: Point, mu: Array, stuck_slope: Array | None = None, gap: float = 0.0) -> Certificate:
         """Test a point. `stuck_slope` is given only when no step helps any more, and `gap` only at a kink."""
-        problem, box, x, slope = (self.problem, self.problem.box, point.x, np.abs(point.grad) * self.free)
+        problem, box, x, slope = self.problem, self.problem.box, point.x, np.abs(point.grad) * self.free
         feasible, force, active = self.feasible(point), np.abs(mu), mu.nonzero()[0]
         self.steepest = max(self.steepest, largest(slope * box.unit))
         scale = np.maximum(slope, np.minimum(force @ point.abs_jac, largest(slope)))
@@ -83,11 +83,12 @@ class StoppingTest:
         doubt: Array | float = 0.0
         if isinstance(noise := self.noise(point, mu), np.ndarray) or stuck_slope is not None:
             noise = noise + EPS * (force @ point.abs_jac)
-            doubt = noise * (noise > 1e-2 * scale)  # huge multipliers on noisy gradients can balance anything
-            scale = np.clip(noise / self.optimality_tol, scale, 1e3 * scale)
+            most = np.maximum(1e3 * scale, self.steepest / box.sizes(x))
+            doubt = noise * (noise > 1e-5 * most)  # huge multipliers on noisy gradients can balance anything
+            scale = np.clip(noise / self.optimality_tol, scale, most)
         slack = np.abs(point.c - np.where(mu > 0, problem.upper, problem.lower))[active]
         if stuck_slope is not None:
-            scale, slack = (np.maximum(scale, stuck_slope), slack * (slack > self.allowance(point)[active]))
+            scale, slack = np.maximum(scale, stuck_slope), slack * (slack > self.allowance(point)[active])
         worth = 0.01 * max(self.floor, min(abs(point.f), slope @ np.abs(x)))
         residual = point.grad + mu @ point.jac
         by_bound = np.where(residual > 0, x - box.low, box.high - x) / worth

@@ -168,7 +168,7 @@ def refined(solve: Solve, apply: Solve) -> Solve:
                 break
             basis.append((move / length, image / length))
             along = residual @ basis[-1][1]
-            answer, residual = (answer + along * basis[-1][0], residual - along * basis[-1][1])
+            answer, residual = answer + along * basis[-1][0], residual - along * basis[-1][1]
             if along**2 < 0.2 * error:
                 break
         return answer

@@ -35,11 +35,11 @@ class Watch:
         self.idle = 0 if novel or closer else self.idle + 1
         return self.idle > self.patience or self.short_steps > 8
 
-# %% ../../nbs/solver/27_watch.ipynb #b7b6dfa7
-def ran_away(point: Point, start: Array, box: Box) -> bool:
+# %% ../../nbs/solver/27_watch.ipynb #d0bb6a60
+def ran_away(point: Point, start: Array, box: Box, growth: float = 1e15) -> bool:
     """Whether f has fallen without end, at a point that is feasible to the accuracy that its size allows."""
-    if point.f > -1e100 and norm(point.x) < 1e15:
+    if point.f > -1e100 and norm(point.x) < growth:
         return False
     open_ended = np.isinf(np.where(point.x > start, box.high, box.low)) & (point.x != start)
-    far = (np.abs(point.x) > 1e15 * np.maximum(np.abs(start), 1.0)) | (point.f <= -1e100)
+    far = (np.abs(point.x) > growth * np.maximum(np.abs(start), 1.0)) | (point.f <= -1e100)
     return bool((open_ended & far).any() and (point.excess <= 1e-6 * (point.abs_jac @ np.abs(point.x))).all())

@@ -270,6 +270,13 @@ def test_packing_points_that_all_start_together(wrap):
     assert result.success and result.x[8] > 0.49
 
 
+def test_a_huge_objective_with_idle_variables(wrap):
+    result = minimize(
+        wrap(lambda x: 1e9 * (x[0] + anp.sin(x[1]) ** 2 + anp.cos(x[1]) ** 2)), [1, 0.3], bounds=[(-5, 5)] * 2
+    )
+    solved(result, -4e9)
+
+
 def test_a_plateau_is_pointed_out():
     assert "flat" in minimize(lambda x: 1e10 if x[0] <= 0 else x[0] - math.log(x[0]), [-5.0]).message
 

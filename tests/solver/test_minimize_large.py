@@ -156,6 +156,16 @@ def test_a_dense_array_past_the_limit_is_refused():
         minimize(**nearest(np.ones(20_000)), constraints=leq(lambda x: anp.cumsum(x**2) - 1))
     with pytest.raises(ValueError, match="max_dense"):
         minimize(**nearest(np.ones(20_000)), step="dense")
+    with pytest.raises(ValueError, match="dense 300 by 300"):
+        minimize(**nearest(np.ones(300)), constraints=LinearConstraint(np.tri(300), ub=1), max_dense=1e4)
+
+
+@pytest.mark.parametrize(("top", "status"), [(1.0, 0), (-1.0, 2)])
+def test_many_sparse_rows_on_few_variables_stay_sparse(top, status):
+    rows = sparse.csr_array(sparse.vstack([sparse.eye_array(20)] * 300))
+    limits = [LinearConstraint(rows, ub=top + np.arange(6000) // 20), geq(lambda x: x[0])]
+    result = minimize(**nearest(np.full(20, 3.0)), constraints=limits, max_dense=1e3)
+    assert result.status == status and (status or np.allclose(result.x, 1))
 
 
 def test_a_large_saddle():

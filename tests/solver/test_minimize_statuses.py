@@ -63,6 +63,7 @@ def test_infeasible_point_breaks_few_rows():
         (lambda x: -anp.exp(x[1]) + x[0] ** 2, None, [1]),
         (lambda x: -anp.log(x[0]) + x[1] ** 2, geq(lambda x: x[0] - 1), [0]),
         (lambda x: -x[0], geq(lambda x: x[1] - x[0] ** 2), [0, 1]),
+        (lambda x: x[1] ** 2 - x[0], eq(lambda x: x[0] * x[1] + 1), [0]),
         (lambda x: 1e-8 * x[1], geq(lambda x: x @ x - 1), [1]),
     ],
 )
