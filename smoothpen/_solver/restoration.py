@@ -92,6 +92,12 @@ def restore(run: Run, share: float) -> tuple[Point, bool]:
     goal = share * squared_violation(run.point.excess, row_scales)
     best, stuck = least_violation(run, run.point, row_scales, goal, least_gain=3e-3)
     convex = all(one.given.linear for one in problem.constraints)
+    if stuck and not convex and not run.best.feasible and run.point.x is not run.start:
+        start = problem.at(run.start)  # the objective may be what led into this trap
+        if problem.differentiate(start, objective=False):
+            point, _ = least_violation(run, start, Scales.at(problem, start).rows, 0.0, least_gain=3e-3)
+            if run.test.feasible(point) or squared_violation(point.excess, row_scales) <= goal:
+                return point, True
     for length in () if convex else (1e-2, 0.3, 1.0, 3.0) if run.is_dense else (1e-2,):
         if stuck and (near := nearby(problem, best, length, rng, objective=False)) is not None:
             point, _ = least_violation(run, near, row_scales, goal, least_gain=3e-3)

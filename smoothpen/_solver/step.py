@@ -66,7 +66,7 @@ class Stepper:
         if feasible or norm(step.mu) <= cap:
             return self._in_user_units(step)
         self.softenings += 1
-        force = cap * self.unit_f * 10 ** min(self.softenings / 2 - 4, 3.5)  # firmer each time
+        force = cap * self.unit_f * 10 ** min(self.softenings / 2 - 5, 3.5)  # firmer each time
         self.give = max(largest(point.excess * self.per_row) / force, 2 * STIFF / self.unit_f)
         return self.soft_step(self.give)
 
