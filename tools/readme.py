@@ -11,6 +11,7 @@ ROOT = Path(__file__).resolve().parents[1]
 NBS = ROOT / "nbs"
 PICTURE = ".github/readme.png"
 NOTICE = "<!-- Made from nbs/index.ipynb by tools/refresh.py: edit the notebook. -->"
+MOST_LINKS = 20  # a longer part of the site is named by its first two pages and its folder
 FIRST_SECTION, LAST_SECTION = "## Run it", "## Citation"
 
 
@@ -43,7 +44,11 @@ def contents():
         patterns = part.get("contents", [])
         patterns = [patterns] if isinstance(patterns, str) else patterns
         if paths := [path for pattern in patterns for path in sorted(NBS.glob(pattern))]:
-            rows.append(f"| {part['section']} | {' · '.join(map(link, paths))} |")
+            links = [link(path) for path in paths]
+            if len(links) > MOST_LINKS:
+                folder = paths[0].parent.relative_to(ROOT).as_posix()
+                links[2:] = [f"and {len(links) - 2} more in [`{folder}`]({folder})"]
+            rows.append(f"| {part['section']} | {' · '.join(links)} |")
     return "\n".join(rows)
 
 
