@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from smoothpen._solver.arrays import Array, dense
+from smoothpen._solver.arrays import Array, all_finite, dense, norm
 from smoothpen._solver.curvature import BFGS
 from smoothpen._solver.model import STIFF, Model, Step
 from smoothpen._solver.problem import Point, Problem
@@ -137,7 +137,8 @@ def descend_with_cuts(run: Run, kinked: Array) -> bool:
     rejected = 0
     for _ in range(60 * problem.n + 300):
         d, mu, weights = _cut_step(cuts, point, curvature.B)
-        if rejected > 10 * problem.n + 30 or not np.abs(np.append(mu * scales.rows / scales.f, d * 0)).max() < 1e7:
+        conflict = not (all_finite(d) and norm(mu * scales.rows / scales.f) < 1e7)
+        if conflict or rejected > 10 * problem.n + 30:
             break
         run.point, run.mu = point, mu
         if run.certify(

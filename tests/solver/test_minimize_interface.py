@@ -188,6 +188,15 @@ def test_table_and_progress_bar(capsys):
     assert capsys.readouterr() == ("", "")
 
 
+def test_the_history_of_a_long_run_is_thinned():
+    n = 300
+    slopes = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, -1, -2], shape=(n + 2, n)).tocsr()
+    beam = {"fun": lambda u: np.sum((slopes @ u) ** 2) / 2 - u.sum(), "jac": lambda u: (slopes @ u) @ slopes - 1}
+    result = minimize(x0=np.zeros(n), **beam, curvature="lbfgs", maxiter=1100)
+    iterations = [row["nit"] for row in result.history]
+    assert result.nit == 1100 and iterations == list(range(0, 1101, 2))
+
+
 def test_warnings():
     with pytest.warns(OptimizeWarning, match="'max_iter'.*'maxiter'"):
         minimize(bowl, [0, 0], options={"max_iter": 5})
