@@ -58,7 +58,7 @@ class Chooser:
         if self.is_dense:
             exact = [one for one in problem.functions if wanted == "hessian" or has_hessian(one)]
             return DenseHessian(problem, scales, exact) if exact and wanted != "bfgs" and not plain else BFGS(scales)
-        costly = any(one.source == "differences" and one.pattern is None for one in problem.functions)
+        costly = any(one.costly for one in problem.functions)
         if not self.searched and (wanted == "hessian" or not costly):
             self.pattern, self.searched = hessian_pattern(problem, point), True
         return LimitedBFGS(scales) if plain or self.pattern is None else SparseHessian(problem, scales, *self.pattern)
@@ -68,7 +68,7 @@ def products_pay(problem: Problem, curvature: Curvature) -> bool:
     """Whether limited memory is in use, though exact products with the objective's Hessian are at hand."""
     if not isinstance(curvature, LimitedBFGS) or problem.options.curvature == "lbfgs":
         return False
-    costly = any(one.source == "differences" and one.pattern is None for one in problem.constraints)
+    costly = any(one.costly for one in problem.constraints)
     return not costly and (has_hessian(problem.objective) or problem.objective.source == "autograd")
 
 

@@ -45,6 +45,11 @@ class Differentiable(Function):
         self.trusted_at: Array | None = None
         self.steady: Matrix = None  # the last traced Jacobian, for as long as it does not change
 
+    @property
+    def costly(self) -> bool:
+        """Whether each derivative takes a call for every variable."""
+        return self.source == "differences" and self.pattern is None
+
     def give_up_tracing(self, reason: str) -> None:
         self.source, self.reason = "differences", reason
         self.tapes.clear()

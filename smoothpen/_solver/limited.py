@@ -10,14 +10,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from smoothpen._solver.arrays import Array, Matrix, Product
-from smoothpen._solver.curvature import damped, gradient_change
-from smoothpen._solver.problem import Point
+from smoothpen._solver.arrays import Array, Product
+from smoothpen._solver.curvature import QuasiNewton, damped
 from smoothpen._solver.scaling import Scales
 from smoothpen._solver.systems import Structured
 
 # %% ../../nbs/solver/16_limited.ipynb #cbbdd348
-class LimitedBFGS:
+class LimitedBFGS(QuasiNewton):
     """BFGS from the last few steps, in the compact form of Byrd, Nocedal and Schnabel, over a learnt diagonal."""
 
     def __init__(self, scales: Scales) -> None:
@@ -26,12 +25,6 @@ class LimitedBFGS:
         self.S, self.Y = np.zeros((0, n)), np.zeros((0, n))
         self.B = Structured(scales.f / scales.x**2)
         self.shape = self.B.base
-
-    def matrix(self, point: Point, mu: Array) -> Matrix:
-        return self.B
-
-    def update(self, old: Point, new: Point, mu: Array, alpha: float) -> None:
-        self.learn(new.x - old.x, gradient_change(old, new, mu))
 
     def learn(self, s: Array, y: Array) -> None:
         Bs = self.B @ s

@@ -32,7 +32,7 @@ def _variables(indices: Array) -> str:
 # %% ../../nbs/solver/38_messages.ipynb #8680d759
 def _infeasible(run: Run) -> str:
     problem, point = run.problem, run.findings.compromise or run.best.point
-    certain = all(one.given.linear for one in problem.constraints)
+    certain = problem.rows_are_linear
     pull = np.sign(point.c - problem.lower) * np.maximum(point.excess, 0) / run.scales.rows**2
     pressed = np.abs(pull @ point.jac) > 1e-3 * (np.abs(pull) @ point.abs_jac)
     walls = np.flatnonzero(pressed & ((point.x <= problem.box.low) | (point.x >= problem.box.high)))
@@ -108,7 +108,7 @@ def message(run: Run, status: Status, limit: str) -> str:
         text = "Every step from here led to a value that is not finite. Add bounds that keep the functions defined."
     else:
         text = {Status.INFEASIBLE: _infeasible, Status.UNBOUNDED: _unbounded, Status.STALLED: _stalled}[status](run)
-    slow = [one.name for one in run.problem.functions if one.source == "differences" and one.pattern is None]
+    slow = [one.name for one in run.problem.functions if one.costly]
     if slow and run.problem.n > 50 and status in (Status.OUT_OF_BUDGET, Status.STALLED):
         text += f" Each gradient of {_listed(slow[:4], len(slow))} took {run.problem.n} calls or more: supply a jac."
     return text + (_kinks(run.findings.kinked) if run.findings.kinked else "")

@@ -26,7 +26,7 @@ from .constraints import read_constraints
 from .minimize import minimize
 from .monitor import progress_bar
 from .options import Status, read_options
-from .result import MinimizeResult
+from .result import MinimizeResult, html_table, text_table
 from .workers import Failure, run_all
 
 # %% ../../nbs/solver/42_multistart.ipynb #fd31ac7c
@@ -177,18 +177,15 @@ class MultistartResult(MinimizeResult):
         return f"{super()._summary()} in all"
 
     def __repr__(self) -> str:
-        lines, table = list(_findings(self.runs, self.minima)), _minima_table(self.minima)
+        lines = list(_findings(self.runs, self.minima))
         if self.minima:
-            first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
-            lines += ["", *("  ".join([x.ljust(first), *map(str.rjust, cells, widths)]) for x, *cells in table)]
+            lines += ["", text_table(_minima_table(self.minima))]
         return "\n".join([*lines, "", super().__repr__()])
 
     def _repr_html_(self) -> str:
         html = f"<p>{escape(' '.join(_findings(self.runs, self.minima)))}</p>"
         if self.minima:
-            head, *body = _minima_table(self.minima)
-            html += f"<table><thead><tr><th>{'</th><th>'.join(head)}</th></tr></thead><tbody>"
-            html += "".join(f"<tr><td>{'</td><td>'.join(row)}</td></tr>" for row in body) + "</tbody></table>"
+            html += html_table(_minima_table(self.minima))
         return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>{super()._repr_html_()}'
 
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from smoothpen._solver.arrays import Array, Matrix, all_finite, largest
+from smoothpen._solver.arrays import Array, Matrix, all_finite, dense, largest
 from smoothpen._solver.bounds import Box, read_limits
 from smoothpen._solver.constraints import Constraint
 from smoothpen._solver.derivatives import Differentiable
@@ -50,6 +50,7 @@ class Problem:
         self.objective = Differentiable(objective, box, self.budget, is_objective=True)
         self.constraints = [Differentiable(given, box, self.budget) for given in constraints]
         self.functions = [self.objective, *self.constraints]
+        self.rows_are_linear = all(given.linear for given in constraints)
         self.n, self.njev, self.nhev = len(box.low), 0, 0
         self.lower = self.upper = np.zeros(0)
         self.slices: list[slice] = []
@@ -123,7 +124,7 @@ class Problem:
             point.abs_jac = abs(point.jac)
         if objective and point.grad is None:
             grad = self.objective.jacobian(point.x, np.array([point.f]))
-            point.grad = (grad if isinstance(grad, np.ndarray) else grad.toarray())[0]
+            point.grad = dense(grad)[0]
             self.njev += 1
         return all_finite(point.jac) and (not objective or all_finite(point.grad))
 
@@ -137,7 +138,7 @@ class Problem:
         if self.keeps_sparse:
             blocks = [sparse.csr_array(block) for block in blocks]
             return blocks[0] if len(blocks) == 1 else sparse.vstack(blocks, format="csr")
-        blocks = [block if isinstance(block, np.ndarray) else block.toarray() for block in blocks]
+        blocks = [dense(block) for block in blocks]
         return blocks[0] if len(blocks) == 1 else np.vstack(blocks)
 
     def forget_derivatives(self, point: Point, changed: list[Differentiable]) -> None:

@@ -91,7 +91,7 @@ def restore(run: Run, share: float) -> tuple[Point, bool]:
     row_scales = Scales.at(problem, run.point).rows
     goal = share * squared_violation(run.point.excess, row_scales)
     best, stuck = least_violation(run, run.point, row_scales, goal, least_gain=3e-3)
-    convex = all(one.given.linear for one in problem.constraints)
+    convex = problem.rows_are_linear
     if stuck and not convex and not run.best.feasible and run.point.x is not run.start:
         start = problem.at(run.start)  # the objective may be what led into this trap
         if problem.differentiate(start, objective=False):

@@ -67,7 +67,7 @@ class Run:
         self.stepper, self.merit = Stepper(problem, self.scales, self.is_dense), Merit(problem, self.scales.rows, point)
         self.curvature = self.chooser.curvature(point, self.scales, plain)
         self.watch_from_here()
-        if isinstance(self.curvature, SparseHessian) and not all(one.given.linear for one in problem.constraints):
+        if isinstance(self.curvature, SparseHessian) and not problem.rows_are_linear:
             with suppress(NotConvex):
                 self.mu = self.stepper.first_multipliers(point)
 
