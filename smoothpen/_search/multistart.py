@@ -23,10 +23,10 @@ from scipy.optimize import Bounds
 from .._common.arrays import Array, UserFunction
 from .._common.bounds import as_floats, read_bounds, read_start
 from .._common.constraints import read_constraints
+from .._common.progress import PATIENCE, progress_bar
 from .._common.workers import Failure, run_all
 from .._solver.minimize import minimize
 from .._solver.report.leaving import attach
-from .._solver.report.monitor import progress_bar
 from .._solver.report.result import MinimizeResult, html_table, text_table
 from .._solver.settings.options import Status, read_options
 from .._solver.verdict.stopping import FEASIBILITY_TOL
@@ -218,15 +218,15 @@ def _search(solve: UserFunction, tally: Tally, workers: Any, progress: bool | No
     started, bar, points = perf_counter(), None, tally.starts
     try:
         with closing(run_all(solve, list(points), workers)) as outcomes:
-            bar = progress_bar(progress, 0.0, total=len(points), desc="multistart", unit="start")
+            bar = progress_bar(progress, False, total=len(points), desc="multistart", unit="start")
             for done, (index, outcome) in enumerate(outcomes):
                 if index == 0 and isinstance(outcome, Failure) and outcome.refusal:
                     raise outcome.refusal
                 tally.add(index, outcome)
                 if bar is None:
-                    seconds = perf_counter() - started
+                    is_long = perf_counter() - started > PATIENCE
                     bar = progress_bar(
-                        progress, seconds, total=len(points), desc="multistart", unit="start", initial=done
+                        progress, is_long, total=len(points), desc="multistart", unit="start", initial=done
                     )
                 if bar is not None:
                     if SOLVED in tally.leaders:
