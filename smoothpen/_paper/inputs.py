@@ -7,7 +7,10 @@ __all__ = []
 
 # %% ../../nbs/paper/appendix/01_inputs.ipynb #644738d1
 import math
+import sys
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from inspect import signature
 from numbers import Real
 from typing import Any
@@ -74,6 +77,31 @@ def real_array(value: Any, name: str) -> Any:
     if array.dtype.kind not in "iuf" and not (array.dtype == object and all(isinstance(v, Real) for v in array.flat)):
         raise TypeError(f"{name} must consist of real numbers, got {value!r:.60}")
     return array.astype(float)
+
+# %% ../../nbs/paper/appendix/01_inputs.ipynb #849bb245
+def with_namespace(value: Any, name: str) -> tuple[Any, Any]:
+    """`value` as a float array of its own library, and that library. NumPy's place is taken by autograd's copy."""
+    torch = sys.modules.get("torch")
+    if torch and isinstance(value, torch.Tensor):
+        xp, is_real = torch, not (value.is_complex() or value.dtype == torch.bool)
+    elif hasattr(value, "__array_namespace__") and not (isbox(value) or isinstance(value, np.ndarray | np.generic)):
+        xp = value.__array_namespace__()
+        is_real = xp.isdtype(value.dtype, ("integral", "real floating"))
+    else:
+        return real_array(value, name), anp
+    if not is_real:
+        raise TypeError(f"{name} must consist of real numbers, got the type {value.dtype}")
+    return 1.0 * value, xp  # an integer becomes the library's default float
+
+
+def within_range(delta: float, values: Any, xp: Any) -> float:
+    """`delta`, if it and its reciprocal exist at the precision of `values`."""
+    if xp is anp:
+        return delta  # `delta_of` has allowed for NumPy's floats
+    least = float(xp.finfo(values.dtype).smallest_normal)
+    if not least <= delta <= 1 / least:
+        raise ValueError(f"eps / (m * rho) is {delta:.3g}, which is out of range for {values.dtype}. Use a wider type.")
+    return delta
 
 # %% ../../nbs/paper/appendix/01_inputs.ipynb #952936b2
 TRACING_ADVICE = (
@@ -145,7 +173,29 @@ class Counted:
         self.traced += isbox(x)
         return self.function(x)
 
+# %% ../../nbs/paper/appendix/01_inputs.ipynb #2686b78b
+def with_arguments(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    """`function` as a function of x alone. Anything that is not a function is returned as it is."""
+    if not (callable(function) and (args or kwargs)):
+        return function
+    with suppress(ValueError):  # a compiled function may not tell its arguments
+        parameters = list(signature(function).parameters.values())
+        if len(parameters) == 1 and parameters[0].kind is not parameters[0].VAR_POSITIONAL:
+            return function
+    return lambda x: function(x, *args, **kwargs)
+
 # %% ../../nbs/paper/appendix/01_inputs.ipynb #b5a63bae
+def _terms(smoothing: Smoothing, k: float, eps: float, rho: float, values: Any) -> Any:
+    def elementwise(values: Any) -> Any:
+        terms = real_array(smoothing(values, k, eps, rho, max(values.shape[-1], 1)), "the value of smoothing")
+        if terms.shape != values.shape:
+            raise ValueError(f"smoothing must work elementwise, but it turned shape {values.shape} into {terms.shape}")
+        return terms
+
+    flat = vector_valued(elementwise, "smoothing")(values)
+    return flat if values.ndim == 1 else anp.reshape(flat, values.shape)
+
+
 def penalty_term(smoothing: Smoothing, k: float, eps: float, rho: float) -> Function:
     """`smoothing` as a function of the constraint values alone."""
     if not callable(smoothing):
@@ -156,15 +206,7 @@ def penalty_term(smoothing: Smoothing, k: float, eps: float, rho: float) -> Func
         raise TypeError(f"smoothing must take (t, k, eps, rho, m), as q_smooth does: {error}") from None
     except ValueError:
         pass  # a compiled function may not tell its arguments
-
-    def elementwise(values: Any) -> Any:
-        terms = real_array(smoothing(values, k, eps, rho, max(values.shape[-1], 1)), "the value of smoothing")
-        if terms.shape != values.shape:
-            raise ValueError(f"smoothing must work elementwise, but it turned shape {values.shape} into {terms.shape}")
-        return terms
-
-    flat = vector_valued(elementwise, "smoothing")
-    return lambda values: flat(values) if values.ndim == 1 else anp.reshape(flat(values), values.shape)
+    return partial(_terms, smoothing, k, eps, rho)
 
 # %% ../../nbs/paper/appendix/01_inputs.ipynb #60851bd1
 def require_finite(functions: dict[str, Function], x: Array, name: str) -> None:

@@ -6,6 +6,8 @@
 __all__ = ['q', 'exact_penalty']
 
 # %% ../../nbs/paper/1_introduction/01_penalties.ipynb #714036b7
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import autograd.numpy as anp
@@ -13,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from . import inputs
 from .inputs import Constraints, Function
-from .rows import constraint_rows
+from .penalty_function import PenaltyFunction
 
 # %% ../../nbs/paper/1_introduction/01_penalties.ipynb #12ecba4c
 def q(t: ArrayLike, k: float) -> Any:
@@ -22,22 +24,24 @@ def q(t: ArrayLike, k: float) -> Any:
     Parameters
     ----------
     t : array_like
-        Constraint values; ``t <= 0`` is feasible.
+        Constraint values; ``t <= 0`` is feasible. A JAX array or a PyTorch tensor keeps its type.
     k : float
         The order, in (0, 1].
 
     Returns
     -------
-    float or ndarray
-        The same shape as `t`. autograd gives it the slope 0 for ``t <= 0``.
+    float or array
+        The same shape as `t`. Automatic differentiation gives it the slope 0 for ``t <= 0``.
     """
-    k, values = inputs.penalty_order(k), inputs.real_array(t, "t")
+    k = inputs.penalty_order(k)
+    values, xp = inputs.with_namespace(t, "t")
     feasible = values <= 0
     # The power never sees 0, where its slope would be infinite.
-    return anp.where(feasible, 1.0, values) ** k * ~feasible
+    terms = xp.where(feasible, 0.0, xp.where(feasible, 1.0, values) ** k)
+    return terms[()] if xp is anp else terms
 
 # %% ../../nbs/paper/1_introduction/01_penalties.ipynb #dc1d54ba
-def exact_penalty(f: Function, g: Constraints, k: float, rho: float, *, bounds: Any = None) -> Function:
+def exact_penalty(f: Function, g: Constraints, k: float, rho: float, *, bounds: Any = None) -> Callable[..., Any]:
     """The exact penalty function ``f(x) + rho * sum(q(g(x), k))``, equation (2.1).
 
     Parameters
@@ -56,13 +60,8 @@ def exact_penalty(f: Function, g: Constraints, k: float, rho: float, *, bounds: 
     Returns
     -------
     callable
-        A function of x that autograd can differentiate.
+        A function of x that autograd can differentiate. It pickles if `f` and `g` do.
+        Arguments after x are passed on to `f` and `g`, except to SciPy's constraints and to functions of x alone.
     """
-    objective, constraints = inputs.objective(f), constraint_rows(g, bounds)
     k, rho = inputs.penalty_order(k), inputs.positive(rho, "rho")
-
-    def penalty(x: ArrayLike) -> Any:
-        x = inputs.real_array(x, "x")
-        return objective(x) + rho * anp.sum(q(constraints(x), k))
-
-    return penalty
+    return PenaltyFunction(f, g, bounds, rho, term=partial(q, k=k))

@@ -6,6 +6,7 @@
 __all__ = ['traced_smoothed', 'delta_of', 'slope', 'q_smooth', 'q_smooth_prime', 'order_for', 'smooth_penalty']
 
 # %% ../../nbs/paper/2_smoothing/01_smoothing.ipynb #4a471bf2
+from collections.abc import Callable
 from typing import Any
 
 import autograd.numpy as anp
@@ -15,7 +16,7 @@ from numpy.typing import ArrayLike
 from .._common.band import smoothed
 from . import inputs
 from .inputs import Constraints, Function, Smoothing
-from .rows import constraint_rows
+from .penalty_function import PenaltyFunction
 
 # %% ../../nbs/paper/2_smoothing/01_smoothing.ipynb #f98e9dd3
 def delta_of(eps: float, rho: float, m: int) -> float:
@@ -24,12 +25,12 @@ def delta_of(eps: float, rho: float, m: int) -> float:
     return inputs.number(delta, "eps / (m * rho)", "between 1e-150 and 1e150", lambda v: 1e-150 <= v <= 1e150)
 
 # %% ../../nbs/paper/2_smoothing/01_smoothing.ipynb #5b6d43b8
-def slope(t: Any, k: float, delta: float) -> Any:
+def slope(t: Any, k: float, delta: float, xp: Any = anp) -> Any:
     """The derivative of `smoothed` with respect to `t`."""
     width, feasible = delta**k, t < 0
-    band = k / delta * anp.where(feasible & (t > -width), t + width, 0.0)
-    tail = k * anp.where(feasible, delta, t + delta) ** (k - 1)
-    return anp.where(feasible, band, tail)
+    band = k / delta * xp.where(feasible & (t > -width), t + width, 0.0)
+    tail = k * xp.where(feasible, delta, t + delta) ** (k - 1)
+    return xp.where(feasible, band, tail)
 
 
 traced_smoothed = primitive(smoothed)
@@ -41,12 +42,13 @@ def q_smooth(t: ArrayLike, k: float, eps: float, rho: float, m: int) -> Any:
     """The paper's smoothing of ``max(0, t)**k``, elementwise.
 
     With ``delta = eps / (m * rho)`` it is 0 up to ``-delta**k``, a parabola from there to 0, and a
-    shifted power beyond. autograd can differentiate it twice with respect to `t`, at the joins too.
+    shifted power beyond. autograd, JAX and PyTorch can differentiate it twice with respect to `t`, at the joins too.
+    The other arguments are plain numbers, so under ``jax.jit`` they must be static.
 
     Parameters
     ----------
     t : array_like
-        Constraint values; ``t <= 0`` is feasible.
+        Constraint values; ``t <= 0`` is feasible. A JAX array or a PyTorch tensor keeps its type.
     k : float
         The order, in [1/2, 1).
     eps : float
@@ -58,10 +60,12 @@ def q_smooth(t: ArrayLike, k: float, eps: float, rho: float, m: int) -> Any:
 
     Returns
     -------
-    float or ndarray
+    float or array
         The same shape as `t`.
     """
-    return traced_smoothed(inputs.real_array(t, "t"), inputs.smoothing_order(k), delta_of(eps, rho, m))[()]
+    values, xp = inputs.with_namespace(t, "t")
+    k, delta = inputs.smoothing_order(k), inputs.within_range(delta_of(eps, rho, m), values, xp)
+    return traced_smoothed(values, k, delta)[()] if xp is anp else smoothed(values, k, delta, xp)
 
 # %% ../../nbs/paper/2_smoothing/01_smoothing.ipynb #df6f81ea
 def q_smooth_prime(t: ArrayLike, k: float, eps: float, rho: float, m: int) -> Any:
@@ -70,7 +74,7 @@ def q_smooth_prime(t: ArrayLike, k: float, eps: float, rho: float, m: int) -> An
     Parameters
     ----------
     t : array_like
-        Constraint values; ``t <= 0`` is feasible.
+        Constraint values; ``t <= 0`` is feasible. A JAX array or a PyTorch tensor keeps its type.
     k : float
         The order, in [1/2, 1).
     eps : float
@@ -82,10 +86,12 @@ def q_smooth_prime(t: ArrayLike, k: float, eps: float, rho: float, m: int) -> An
 
     Returns
     -------
-    float or ndarray
+    float or array
         The same shape as `t`.
     """
-    return slope(inputs.real_array(t, "t"), inputs.smoothing_order(k), delta_of(eps, rho, m))[()]
+    values, xp = inputs.with_namespace(t, "t")
+    k, delta = inputs.smoothing_order(k), inputs.within_range(delta_of(eps, rho, m), values, xp)
+    return slope(values, k, delta)[()] if xp is anp else slope(values, k, delta, xp)
 
 # %% ../../nbs/paper/2_smoothing/01_smoothing.ipynb #c87e5130
 def order_for(smoothing: Smoothing, k: float) -> float:
@@ -102,7 +108,7 @@ def smooth_penalty(
     *,
     bounds: Any = None,
     smoothing: Smoothing = q_smooth,
-) -> Function:
+) -> Callable[..., Any]:
     """The smooth penalty function ``f(x) + rho * sum(q_smooth(g(x), k, eps, rho, m))``.
 
     Parameters
@@ -126,14 +132,8 @@ def smooth_penalty(
     Returns
     -------
     callable
-        A function of x that autograd can differentiate twice.
+        A function of x that autograd can differentiate twice. It pickles if `f` and `g` do.
+        Arguments after x are passed on to `f` and `g`, except to SciPy's constraints and to functions of x alone.
     """
-    objective, constraints = inputs.objective(f), constraint_rows(g, bounds)
     k, eps, rho = order_for(smoothing, k), inputs.positive(eps, "eps"), inputs.positive(rho, "rho")
-    term = inputs.penalty_term(smoothing, k, eps, rho)
-
-    def penalty(x: ArrayLike) -> Any:
-        x = inputs.real_array(x, "x")
-        return objective(x) + rho * anp.sum(term(constraints(x)))
-
-    return penalty
+    return PenaltyFunction(f, g, bounds, rho, term=inputs.penalty_term(smoothing, k, eps, rho))

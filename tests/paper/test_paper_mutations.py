@@ -79,12 +79,18 @@ class Swap(ast.NodeTransformer):
         return self.new if self.key(node) == self.place else self.generic_visit(node)
 
 
+def is_a_sign_test(node):
+    return isinstance(node, ast.Compare) and isinstance(node.left, ast.Name) and ast.unparse(node.comparators) == "0"
+
+
 def mutants(function, scaled=(), statements=slice(None)):
     """Every one-place change to `function`: constants nudged, operators swapped, and `scaled` names stretched."""
     source = inspect.getsource(function)
     for statement in ast.parse(source).body[0].body[statements]:
+        # Stretching the t of `t < 0` leaves the same function, so it makes no mutant.
+        unchanged = [node.left for node in ast.walk(statement) if is_a_sign_test(node)]
         for node in ast.walk(statement):
-            for new in replacements(node, scaled):
+            for new in replacements(node, () if node in unchanged else scaled):
                 name = f"{function.__name__}:{node.lineno}:{node.col_offset} {ast.unparse(new)}"
                 yield pytest.param(ast.unparse(Swap(node, new).visit(ast.parse(source))), id=name)
 
