@@ -1,6 +1,6 @@
 """Score solvers on 204 small constrained CUTEst problems, judging each answer independently of the solver's claim.
 
-    python benchmarks/cutest.py                           minimize, SLSQP, IPOPT and penalty_method
+    python benchmarks/cutest.py                           minimize, SLSQP and IPOPT
     python benchmarks/cutest.py --solver minimize SLSQP   only these; trust-constr and module:function work too
     python benchmarks/cutest.py --k 0.5 0.75 0.99         minimize at each of these orders
 
@@ -86,15 +86,15 @@ def _limits(values):
     return np.where(np.abs(values) >= 1e20, np.copysign(np.inf, values), values)
 
 
-def optimality(p, x):
-    """Return the largest violation at x and the relative residual of the best KKT multipliers."""
+def optimality(p, x, reach=1e-5):
+    """Return the largest violation at x and the relative residual of the best multipliers within `reach`."""
     values = np.r_[p.c(x), x]
     rows = np.vstack([p.jac(x), np.eye(x.size)])
     below, above = np.r_[p.cl, p.xl] - values, values - np.r_[p.cu, p.xu]
     violation, grad = max(below.max(), above.max(), 0.0), p.grad(x)
     if not (np.isfinite(rows).all() and np.isfinite(grad).all() and np.isfinite(values).all()):
         return (violation if np.isfinite(values).all() else np.inf), np.inf
-    normals = np.vstack([-rows[below > -1e-5], rows[above > -1e-5]])
+    normals = np.vstack([-rows[below > -reach], rows[above > -reach]])
     residual = grad
     if len(normals):
         normals /= np.maximum(np.abs(normals).max(axis=1, keepdims=True), 1e-8)
@@ -191,7 +191,7 @@ def report(solver, rows):
 
 
 def main():
-    parser = results.make_parser(__doc__, ["minimize", "SLSQP", "IPOPT", "penalty_method"])
+    parser = results.make_parser(__doc__, ["minimize", "SLSQP", "IPOPT"])
     parser.add_argument("--k", nargs="+", type=float, help="sweep the option k of the first solver instead")
     parser.add_argument("--jobs", type=int, default=2, help="problems to run at once")
     args = parser.parse_args()

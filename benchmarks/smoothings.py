@@ -1,4 +1,4 @@
-"""Run the paper's smoothing and four rivals through Algorithm 3.1, on CUTEst problems that have only inequalities.
+"""Run the paper's smoothing and four rivals through Algorithm 3.1 with plain BFGS, on CUTEst problems of inequalities.
 
     python benchmarks/smoothings.py                                   all five
     python benchmarks/smoothings.py --solver mine:smoothing --out DIR a function of your own, from mine.py
@@ -88,7 +88,7 @@ def subproblems(problem, smoothing, rho1, eps1, N, gamma):
     x, rho, eps = problem.x0, rho1, eps1
     for _ in range(MAX_SUBPROBLEMS):
         settings = {"k": ORDER, "rho1": rho, "eps1": eps, "maxiter": 1, "smoothing": smoothing}
-        result = penalty_method(problem.f, problem.g, x, **settings)
+        result = penalty_method(problem.f, problem.g, x, inner="bfgs", **settings)
         yield result
         x, rho, eps = result.x, N * rho, gamma * eps
 

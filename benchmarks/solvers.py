@@ -57,21 +57,8 @@ def ipopt(fun, x0, jac, bounds, constraints):
     return OptimizeResult(x=x, success=status in (0, 1))
 
 
-def penalty_method(fun, x0, jac, bounds, constraints):
-    """Algorithm 3.1 with its defaults. Each finite limit is one inequality, so an equality becomes two."""
-    from autograd.extend import defvjp, primitive
-
-    (c,) = constraints
-    upper, lower = np.flatnonzero(np.isfinite(c.ub)), np.flatnonzero(np.isfinite(c.lb))
-    rows, limits = np.r_[upper, lower], np.r_[c.ub[upper], c.lb[lower]]
-    signs = np.r_[np.ones(len(upper)), -np.ones(len(lower))]
-
-    # As primitives, the functions hand autograd the same derivatives that the other solvers get.
-    f = primitive(lambda x: fun(x))
-    g = primitive(lambda x: signs * (c.fun(x)[rows] - limits))
-    defvjp(f, lambda _, x: lambda weight: weight * jac(x))
-    defvjp(g, lambda _, x: lambda weights: (weights * signs) @ c.jac(x)[rows])
-    return smoothpen.penalty_method(f, g, x0, bounds=list(zip(bounds.lb, bounds.ub, strict=True)))
+def penalty_method(fun, x0, jac, bounds, constraints, **options):
+    return smoothpen.penalty_method(fun, constraints, x0, jac=jac, bounds=bounds, **options)
 
 
 NAMED = {"SLSQP": slsqp, "trust-constr": trust_constr, "IPOPT": ipopt, "penalty_method": penalty_method}

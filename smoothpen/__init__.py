@@ -17,10 +17,10 @@ if TYPE_CHECKING:
     from smoothpen._common.constraints import eq as eq
     from smoothpen._common.constraints import geq as geq
     from smoothpen._common.constraints import leq as leq
-    from smoothpen._paper.algorithm import penalty_method as penalty_method
     from smoothpen._paper.bounds import check_lemma_2_3 as check_lemma_2_3
     from smoothpen._paper.bounds import gap_bounds as gap_bounds
     from smoothpen._paper.feasibility import is_eps_feasible as is_eps_feasible
+    from smoothpen._paper.interface import penalty_method as penalty_method
     from smoothpen._paper.minimisers import check_theorem_2_5 as check_theorem_2_5
     from smoothpen._paper.optimality import is_kkt_point as is_kkt_point
     from smoothpen._paper.penalties import exact_penalty as exact_penalty
@@ -47,7 +47,7 @@ _NAMES_BY_MODULE = {
     "_paper.minimisers": ["check_theorem_2_5"],
     "_paper.feasibility": ["is_eps_feasible"],
     "_paper.optimality": ["is_kkt_point"],
-    "_paper.algorithm": ["penalty_method"],
+    "_paper.interface": ["penalty_method"],
 }
 _HOMES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
 _PUBLIC_MODULES = ["examples", "smoothings"]

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import autograd.numpy as anp
 from scipy.optimize import OptimizeResult
 
-from smoothpen._paper.algorithm import penalty_method
+from smoothpen._paper.interface import penalty_method
 
 # %% ../nbs/paper/appendix/07_examples.ipynb #3c98ceb9
 @dataclass(frozen=True)
@@ -115,8 +115,8 @@ class Table:
     rows: tuple[PrintedRow, ...]
 
     def solve(self, **options: Any) -> OptimizeResult:
-        """Run `penalty_method` as this table does; `options`, such as ``stop`` or ``x0``, take precedence."""
-        keywords = {"x0": self.x0, "bounds": self.example.bounds, **self.settings, **options}
+        """Run `penalty_method` as this table does, with Step 2 as printed. `options`, such as ``x0``, come first."""
+        keywords = {"x0": self.x0, "bounds": self.example.bounds, "inner": "bfgs", **self.settings, **options}
         return penalty_method(self.example.f, self.example.g, **keywords)
 
 # %% ../nbs/paper/appendix/07_examples.ipynb #069d649a

@@ -8,17 +8,10 @@ __all__ = ['schedule', 'finished', 'algorithm_3_1']
 # %% ../../nbs/paper/3_algorithm/01_algorithm.ipynb #e39f791a
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any, Literal
 
-from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeResult
-
-from .._common.bounds import read_start
-from . import inputs
-from .inputs import Array, Constraints, Function, Smoothing
-from .results import STATIONARITY_TOL, History, Row, Settings, Status, result_of
-from .rows import constraint_rows
-from .smoothing import q_smooth, smooth_penalty
+from .problem import Problem
+from .results import STATIONARITY_TOL, History, Row, Settings, Status
+from .smoothing import smooth_penalty
 from .stopping import hopeless, measure
 from .subproblem import RunawayError, bfgs
 
@@ -38,113 +31,19 @@ def finished(row: Row, s: Settings) -> bool:
     return feasible and row.gap <= s.gap_tol and row.stationarity <= STATIONARITY_TOL
 
 # %% ../../nbs/paper/3_algorithm/01_algorithm.ipynb #7c6a35ae
-def algorithm_3_1(f: Function, g: Function, x: Array, s: Settings, history: History) -> Status:
-    """Run the algorithm from `x`, recording each subproblem's solution in `history`."""
+def algorithm_3_1(problem: Problem, s: Settings, history: History) -> Status:
+    """Run the algorithm from the problem's start, recording each subproblem's solution in `history`."""
+    (f, g), x = problem.traceable(), problem.start.x
     stages = islice(schedule(s.rho1, s.eps1, s.N, s.gamma), s.maxiter)  # Step 1
     for j, (rho, eps) in enumerate(stages, start=1):
         try:
             x = bfgs(smooth_penalty(f, g, s.k, eps, rho, smoothing=s.smoothing), x)  # Step 2
         except RunawayError:
             return Status.RUNAWAY
-        history.append(measure(f, g, x, j, rho, eps, s.tol))
+        history.append(measure(problem.at(x), j, rho, eps, s.tol))
+        problem.monitor.report(history[-1])
         if finished(history[-1], s):  # Step 3
             return Status.SOLVED
         if reason := hopeless(history, s):
             return reason
     return Status.OUT_OF_ITERATIONS
-
-# %% ../../nbs/paper/3_algorithm/01_algorithm.ipynb #03fc2788
-def penalty_method(
-    f: Function,
-    g: Constraints,
-    x0: ArrayLike,
-    *,
-    bounds: Any = None,
-    k: float = 0.75,
-    rho1: float = 10.0,
-    eps1: float = 0.1,
-    N: float = 3.0,
-    gamma: float = 0.1,
-    tol: float = 1e-6,
-    stop: Literal["gap", "feasible"] = "gap",
-    gap_tol: float = 5e-5,
-    maxiter: int = 60,
-    smoothing: Smoothing = q_smooth,
-) -> OptimizeResult:
-    """Minimise ``f(x)`` subject to ``g(x) <= 0`` by the paper's Algorithm 3.1.
-
-    This is a local method, written to be read beside the paper. For real work use `minimize`.
-
-    Parameters
-    ----------
-    f : callable
-        The objective: ``f(x)`` is a scalar. autograd must be able to trace it, and each constraint
-        that comes without a Jacobian.
-    g : callable, constraint or list of them
-        A function means ``g(x) <= 0``. `leq`, `geq`, `eq` and SciPy's constraints keep their own meaning.
-        Each finite limit on each entry is one of the paper's m constraints, so an equality is two.
-    x0 : array_like
-        The start, which need not be feasible.
-    bounds : sequence of (low, high) or scipy.optimize.Bounds, optional
-        None means no limit. Each finite bound is penalised like any other constraint, so `f` and `g`
-        may be called outside the bounds.
-    k : float
-        The order of the penalty, in [1/2, 1); with another `smoothing`, in (0, 1].
-    rho1, eps1 : float
-        The first penalty and smoothing parameters, greater than 0.
-    N : float
-        The factor on rho after each subproblem, greater than 1.
-    gamma : float
-        The factor on eps after each subproblem, in (0, 1).
-    tol : float
-        A point is feasible if every constraint is at most `tol`.
-    stop : {"gap", "feasible"}
-        "feasible" is Step 3 as printed: stop at the first feasible point, however far from optimal.
-        "gap" also requires ``gap <= gap_tol`` and ``stationarity <= 1e-4``, so with the default tolerances
-        its answer passes `is_kkt_point` with ``tol=1e-4``.
-    gap_tol : float
-        The largest gap estimate that ``stop="gap"`` accepts, in the units of `f`.
-    maxiter : int
-        The most subproblems to solve.
-    smoothing : callable
-        An elementwise function ``smoothing(t, k, eps, rho, m)`` that autograd can trace, in place of `q_smooth`.
-        The schedule and the stopping test stay the same.
-
-    Returns
-    -------
-    scipy.optimize.OptimizeResult
-        With these fields:
-
-        - ``x``, ``fun``, ``success``, ``message`` and ``nit``, the number of subproblems solved.
-        - ``status``: 0 solved, 1 out of iterations, 2 stalled, 3 no feasible point found, 4 ran away.
-        - ``multipliers``: one for each finite limit, none negative. They follow the order of `g`, with `bounds`
-          last. Within each constraint, and within `bounds`, the lower limits come before the upper ones.
-        - ``gap``: the sum of ``multipliers * abs(constraints)``, which estimates how far `fun` is from
-          a local optimum if ``stationarity`` is small.
-        - ``stationarity``: the largest entry of the Lagrangian's gradient, divided by that of the
-          gradient of `f` if that exceeds 1.
-        - ``maxcv``: the largest constraint violation.
-        - ``nfev`` and ``njev``: the calls of `f`, and how many of them gave a gradient too.
-        - ``x0``: the start.
-        - ``history``: a list that shows as a table, with one named tuple per subproblem
-          (``j, rho, eps, x, f, g, multipliers, gap, stationarity``).
-
-    Examples
-    --------
-    >>> result = penalty_method(lambda x: (x[0] - 2) ** 2, lambda x: x[0] - 1, [0])
-    >>> result.success, round(result.fun, 3), result.multipliers.round(3)
-    (True, 1.0, array([2.]))
-    """
-    s = Settings(k, rho1, eps1, N, gamma, tol, stop, gap_tol, maxiter, smoothing)
-    x, objective = read_start(x0), inputs.Counted(inputs.objective(f))
-    bounds = list(bounds) if isinstance(bounds, Iterator) else bounds  # they are read twice
-    rows = constraint_rows(g, bounds, x.size)
-    first_term = inputs.penalty_term(smoothing, s.k, s.eps1, s.rho1)
-    inputs.require_finite({"f": objective, "g": rows, "the smoothing of g": lambda z: first_term(rows(z))}, x, "x0")
-    if rows(x).size == 0:
-        raise ValueError("g and bounds must give at least one constraint between them")
-
-    history = History(shown=rows(x).size - constraint_rows([], bounds)(x).size)
-    status = algorithm_3_1(objective, rows, x, s, history)
-    last = history[-1] if history else measure(objective, rows, x, 0, s.rho1, s.eps1, s.tol)
-    return result_of(status, last, history, x, objective, s)

@@ -22,6 +22,8 @@ from autograd.builtins import SequenceBox
 from autograd.tracer import getval, isbox
 from numpy.typing import NDArray
 
+from smoothpen._common.bounds import Box
+
 # %% ../../nbs/paper/appendix/01_inputs.ipynb #99e9d57a
 Array = NDArray[np.float64]
 Function = Callable[[Any], Any]  # called with arrays, and with autograd's stand-ins for them
@@ -108,27 +110,48 @@ TRACING_ADVICE = (
     "Write it with `import autograd.numpy as np`: np.exp(x) for math.exp(x), np.dot(x, y) for x.dot(y) and "
     "np.array([a, b]) for assigning to an array's items, and leave out float(x) and np.asarray(x, float)."
 )
+COMPARISON_ADVICE = "Write a <= b as a - b, and a == b as a constraint of its own: smoothpen.eq(lambda x: a - b)."
 
 
+class UntraceableError(TypeError):
+    """autograd cannot follow a function, for the reason `why`."""
+
+    def __init__(self, name: str, why: str) -> None:
+        super().__init__(name, why)
+        self.why = why
+
+    def __str__(self) -> str:
+        return f"autograd cannot trace {self.args[0]} ({self.why}). {TRACING_ADVICE}"
+
+
+def comparison_error(name: str) -> TypeError:
+    return TypeError(f"the value of {name} must consist of real numbers, not True or False. {COMPARISON_ADVICE}")
+
+# %% ../../nbs/paper/appendix/01_inputs.ipynb #b3a417e0
 def _flat(value: Any, name: str) -> Any:
     """A function's value as one vector."""
     if isinstance(value, list | tuple) and value:
         return anp.concatenate([_flat(item, name) for item in value])
+    if isinstance(value, bool) or (isinstance(value, np.ndarray | np.generic) and value.dtype == bool):
+        raise comparison_error(name)
     array = real_array(value, f"the value of {name}")
     return array if array.ndim == 1 else anp.ravel(array)
 
 
-def _loses_the_trace(function: Function, name: str, x: Any, value: Array) -> bool:
+def _loses_the_trace(function: Function, name: str, x: Any, value: Array, box: Box | None) -> bool:
     """Whether `function`, whose `value` at the traced `x` came back untraced, depends on x after all."""
     if not np.array_equal(_flat(function(np.array(getval(x))), name), value, equal_nan=True):
         return True
     nudge = 1e-6 * (1 + np.abs(getval(x))) * np.sqrt(np.arange(1, x.size + 1) / x.size).reshape(x.shape)
-    nearby = _flat(function(x + nudge), name)
+    nearby = _flat(function(x + (box.inward(getval(x), 2 * nudge) / 2 if box else nudge)), name)
     return not isbox(nearby) and not np.array_equal(nearby, value, equal_nan=True)
 
 
-def vector_valued(function: Function, name: str) -> Function:
-    """Wrap `function` so that it returns a flat float vector, and explains a failure to trace it."""
+def vector_valued(function: Function, name: str, box: Box | None = None) -> Function:
+    """Wrap `function` so that it returns a flat float vector, and explains a failure to trace it.
+
+    Any call that this adds lies within `box`.
+    """
     if not callable(function):
         raise TypeError(f"{name} must be a function of x, got {function!r:.60}")
 
@@ -139,39 +162,24 @@ def vector_valued(function: Function, name: str) -> Function:
             value = _flat(function(x), name)
         except Exception as error:
             wrapped(np.array(getval(x)))  # raises if the fault is the function's own
-            raise TypeError(f"autograd cannot trace {name} ({error}). {TRACING_ADVICE}") from error
-        if not isbox(value) and _loses_the_trace(function, name, x, value):
-            raise TypeError(
-                f"autograd cannot trace {name} (it returns a plain number that depends on x). {TRACING_ADVICE}"
-            )
+            raise UntraceableError(name, str(error)) from error
+        if not isbox(value) and _loses_the_trace(function, name, x, value, box):
+            raise UntraceableError(name, "it returns a plain number that depends on x")
         return value
 
     return wrapped
 
 # %% ../../nbs/paper/appendix/01_inputs.ipynb #e2dd7434
+def scalar(value: Any) -> Any:
+    if value.size != 1:
+        raise ValueError(f"f must return a scalar, but it returned {value.size} values")
+    return value[0]
+
+
 def objective(f: Function) -> Function:
     """Wrap `f` so that it returns a scalar or says why it cannot."""
     values = vector_valued(f, "f")
-
-    def scalar(x: Any) -> Any:
-        value = values(x)
-        if value.size != 1:
-            raise ValueError(f"f must return a scalar, but it returned {value.size} values")
-        return value[0]
-
-    return scalar
-
-
-class Counted:
-    """A function that counts its `calls`, and how many of them were `traced` for a gradient."""
-
-    def __init__(self, function: Function) -> None:
-        self.function, self.calls, self.traced = function, 0, 0
-
-    def __call__(self, x: Any) -> Any:
-        self.calls += 1
-        self.traced += isbox(x)
-        return self.function(x)
+    return lambda x: scalar(values(x))
 
 # %% ../../nbs/paper/appendix/01_inputs.ipynb #2686b78b
 def with_arguments(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
@@ -209,17 +217,24 @@ def penalty_term(smoothing: Smoothing, k: float, eps: float, rho: float) -> Func
     return partial(_terms, smoothing, k, eps, rho)
 
 # %% ../../nbs/paper/appendix/01_inputs.ipynb #60851bd1
+def require_finite_value(value: Any, label: str, name: str) -> None:
+    if not np.isfinite(value := np.atleast_1d(value)).all():
+        raise ValueError(f"{label}({name}) must be finite, got {value[~np.isfinite(value)][0]}")
+
+
+def require_finite_gradient(slope: Array, label: str, name: str) -> None:
+    if not np.isfinite(slope).all():
+        raise ValueError(
+            f"the gradient of {label} at {name} must be finite. Start elsewhere, or avoid a root or a norm "
+            "at 0 (use its square) and NaN in the unused branch of np.where."
+        )
+
+
 def require_finite(functions: dict[str, Function], x: Array, name: str) -> None:
     """Refuse a point `x`, called `name`, at which one of the named `functions` or its gradient is not finite."""
     for label, function in functions.items():
         with np.errstate(all="ignore"):
-            value = np.atleast_1d(function(x))
-            if not np.isfinite(value).all():
-                raise ValueError(f"{label}({name}) must be finite, got {value[~np.isfinite(value)][0]}")
+            require_finite_value(function(x), label, name)
             # Adding x keeps autograd quiet about a constant function.
             slope = grad(lambda z, function=function: anp.sum(function(z)) + anp.sum(z))(x)
-        if not np.isfinite(slope).all():
-            raise ValueError(
-                f"the gradient of {label} at {name} must be finite. Start elsewhere, or avoid a root or a norm "
-                "at 0 (use its square) and NaN in the unused branch of np.where."
-            )
+        require_finite_gradient(slope, label, name)

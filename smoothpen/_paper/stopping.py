@@ -4,21 +4,19 @@
 
 # %% auto #0
 __all__ = ['PATIENCE', 'STANDSTILL', 'LEAST_FALL', 'OVERWHELMING', 'LEAST_DELTA', 'near_sets', 'Estimate', 'estimate', 'measure',
-           'hopeless']
+           'is_stuck', 'hopeless']
 
 # %% ../../nbs/paper/3_algorithm/02_stopping.ipynb #4081af48
 from collections.abc import Iterator
-from functools import cache
 from typing import NamedTuple
 
-import autograd.numpy as anp
 import numpy as np
-from autograd import make_vjp
 from numpy.typing import NDArray
 from scipy.optimize import nnls
 
-from .inputs import Array, Function
-from .results import STATIONARITY_TOL, History, Row, Settings, Status
+from .inputs import Array
+from .problem import Point
+from .results import STATIONARITY_TOL, Row, Settings, Status
 
 # %% ../../nbs/paper/3_algorithm/02_stopping.ipynb #5ee8987e
 def near_sets(values: Array, reach: float) -> Iterator[NDArray[np.intp]]:
@@ -37,13 +35,11 @@ class Estimate(NamedTuple):
     stationarity: float  # largest entry of the Lagrangian's gradient, over max(1, largest entry of f's)
 
 
-def estimate(f: Function, g: Function, x: Array, tol: float) -> Estimate:
-    """Least-squares multipliers for the fewest near constraints that make `x` stationary, and what they say."""
-    pull_back, stacked = make_vjp(lambda z: anp.concatenate([anp.ravel(f(z)), g(z)]))(x)
-    gradient = cache(lambda row: pull_back(np.eye(1, stacked.size, row)[0]))
-    slope, values = gradient(0), stacked[1:]
+def estimate(point: Point, tol: float) -> Estimate:
+    """Least-squares multipliers for the fewest near constraints that make `point` stationary, and what they say."""
+    slope, values = point.slope, point.g
     for near in near_sets(values, tol):
-        normals = np.array([gradient(i + 1) for i in near]).reshape(near.size, x.size)
+        normals = point.normals(near)
         fitted = nnls(normals.T, -slope, maxiter=30 * near.size)[0] if near.size else np.empty(0)
         stationarity = np.abs(slope + fitted @ normals).max() / max(1.0, np.abs(slope).max())
         if stationarity <= STATIONARITY_TOL:
@@ -53,9 +49,9 @@ def estimate(f: Function, g: Function, x: Array, tol: float) -> Estimate:
     return Estimate(multipliers, float(fitted @ np.abs(values[near])), float(stationarity))
 
 # %% ../../nbs/paper/3_algorithm/02_stopping.ipynb #223c7028
-def measure(f: Function, g: Function, x: Array, j: int, rho: float, eps: float, tol: float) -> Row:
+def measure(point: Point, j: int, rho: float, eps: float, tol: float) -> Row:
     """One row of the history."""
-    return Row(j, rho, eps, x, float(f(x)), g(x), *estimate(f, g, x, tol))
+    return Row(j, rho, eps, point.x, point.f, point.g, *estimate(point, tol))
 
 # %% ../../nbs/paper/3_algorithm/02_stopping.ipynb #b4b67d85
 PATIENCE = 3  # subproblems over which progress is judged
@@ -65,15 +61,20 @@ OVERWHELMING = 1e10  # a penalty this many times the objective leaves it no say
 LEAST_DELTA = 1e-100  # well clear of underflow in the band's formula
 
 
-def hopeless(history: History, s: Settings) -> Status | None:
+def is_stuck(history: list[Row], tol: float) -> bool:
+    """Whether the last point is infeasible, and hardly less so than an earlier one."""
+    if len(history) <= PATIENCE:
+        return False
+    return history[-1].violation > max(tol, (1 - LEAST_FALL) * history[-1 - PATIENCE].violation)
+
+
+def hopeless(history: list[Row], s: Settings) -> Status | None:
     """Why more subproblems would not help, if they would not."""
     row = history[-1]
-    if len(history) > PATIENCE:
-        earlier, feasible = history[-1 - PATIENCE], row.violation <= s.tol
-        if feasible and np.allclose(row.x, earlier.x, rtol=STANDSTILL, atol=0):
-            return Status.STALLED
-        stuck = row.violation > (1 - LEAST_FALL) * earlier.violation
-        if not feasible and stuck and row.rho * row.violation**s.k > OVERWHELMING * max(1, abs(row.f)):
-            return Status.INFEASIBLE
+    if is_stuck(history, s.tol) and row.rho * row.violation**s.k > OVERWHELMING * max(1, abs(row.f)):
+        return Status.INFEASIBLE
+    stands_still = len(history) > PATIENCE and np.allclose(row.x, history[-1 - PATIENCE].x, rtol=STANDSTILL, atol=0)
+    if stands_still and row.violation <= s.tol:
+        return Status.STALLED
     next_delta = s.gamma * row.eps / (row.g.size * s.N * row.rho)
     return Status.STALLED if next_delta < LEAST_DELTA else None

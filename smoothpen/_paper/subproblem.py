@@ -20,7 +20,7 @@ LEAST_GAIN = 1e-13  # a smaller relative fall is rounding, and not worth a resta
 
 
 class RunawayError(Exception):
-    """The penalty keeps falling as x moves away."""
+    """The penalty keeps falling as x moves away. The argument, if any, is the point that showed it."""
 
 
 def bfgs(penalty: Function, start: Array) -> Array:

@@ -14,6 +14,7 @@ from smoothpen import penalty_method
 from smoothpen.examples import EXAMPLES, STARTS_4_3, TABLES
 
 pytestmark = pytest.mark.filterwarnings("error")
+each_step_2 = pytest.mark.parametrize("inner", ["band", "bfgs"])
 SOLUTIONS = {"4.1": (-7.2, [2.8, 0, 0, 0]), "4.2": (-44.233837, [0.7474, 1.9857, 0])}
 FIRST_FEASIBLE = [-7.122827, -7.079822, -7.191735, -44.175027, -44.184184, -44.197895, -4.559477, -5.947540, -4.559477]
 
@@ -79,8 +80,9 @@ def test_defaults_agree_with_slsqp_on_convex_problems(seed):
 
 
 @pytest.mark.parametrize("eps1", [1e-9, 1e-14, 1e-25])
-def test_a_band_too_stiff_for_bfgs_gives_no_false_success(eps1):
-    result = TABLES[4].solve(eps1=eps1, rho1=1e4)
+@each_step_2
+def test_a_very_stiff_band_gives_no_false_success(eps1, inner):
+    result = TABLES[4].solve(eps1=eps1, rho1=1e4, inner=inner)
     assert result.success == (result.fun < -44.233837 + 1e-4 and result.stationarity <= 1e-4)
 
 
@@ -103,17 +105,18 @@ def test_bounds_are_constraints_lower_ones_first(bounds):
         pytest.param(lambda x: 5 * x[0] - anp.log(x[0]), lambda x: x - 3, [0.9], 1 + np.log(5), id="undefined nearby"),
     ],
 )
-def test_awkward_but_solvable_problems(f, g, x0, optimum):
-    result = penalty_method(f, g, x0)
+@each_step_2
+def test_awkward_but_solvable_problems(f, g, x0, optimum, inner):
+    result = penalty_method(f, g, x0, inner=inner)
     assert result.success and result.fun == pytest.approx(optimum, abs=1e-4)
 
 
 @pytest.mark.parametrize(
     ("f", "g", "options", "status", "words"),
     [
-        (lambda x: -x[0], lambda x: x, {"rho1": 0.5}, 4, "ran away"),
+        (lambda x: -x[0], lambda x: x, {"rho1": 0.5, "inner": "bfgs"}, 4, "ran away"),
         (lambda x: -x[0], lambda x: -x, {"stop": "feasible"}, 4, "ran away"),
-        (lambda x: -anp.sum(x**4), lambda x: x - 1, {}, 4, "ran away"),
+        (lambda x: -anp.sum(x**4), lambda x: x - 1, {"inner": "bfgs"}, 4, "ran away"),
         (distance, [disc, lambda x: 2 - x[0]], {}, 3, "infeasible"),
         (distance, lambda x: [x[0] + 1, 1 - x[0]], {"stop": "feasible"}, 3, "infeasible"),
         (distance, lambda x: 1, {}, 3, "infeasible"),
@@ -123,8 +126,9 @@ def test_awkward_but_solvable_problems(f, g, x0, optimum):
         (distance, disc, {"maxiter": 2}, 1, "maxiter"),
     ],
 )
-def test_failures_say_why(f, g, options, status, words):
-    result = penalty_method(f, g, [2, 3], **options)
+@each_step_2
+def test_failures_say_why(f, g, options, status, words, inner):
+    result = penalty_method(f, g, [2, 3], **{"inner": inner} | options)
     assert (result.success, result.status) == (False, status) and words in result.message
     assert np.isfinite(result.x).all() and result.fun == f(result.x)
     assert words in repr(result)

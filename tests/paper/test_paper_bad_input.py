@@ -74,6 +74,15 @@ def test_other_arguments_of_the_penalties(call, error, words):
         ({"gap_tol": 0}, ValueError, "gap_tol must be"),
         ({"maxiter": 0}, ValueError, "maxiter must be"),
         ({"stop": "never"}, ValueError, 'stop must be "gap" or "feasible"'),
+        ({"inner": "newton"}, ValueError, 'inner must be "band", "bfgs" or None'),
+        ({"inner": "band", "smoothing": lambda t, *_: t**2}, ValueError, 'For another smoothing, use inner="bfgs"'),
+        ({"maxfev": 0}, ValueError, "maxfev must be a whole number"),
+        ({"callback": 3}, TypeError, "callback must be a function"),
+        ({"progress": "yes"}, TypeError, "progress must be True, False or None"),
+        ({"jac": "exact"}, TypeError, "jac must be a function, True"),
+        ({"jac": True}, TypeError, "with jac=True, f must return its value and its gradient"),
+        ({"jac": lambda x: [1, 2, 3]}, ValueError, r"the jac of f must have shape \(1, 2\)"),
+        ({"g": lambda x: x[x < 1] - 5}, ValueError, "g must return the same number of values at every x"),
         ({"x0": [0, np.inf]}, ValueError, r"x0 must be finite, but x0\[1\] is inf"),
         ({"x0": []}, ValueError, "x0 must be a vector"),
         ({"x0": [[0, 0]]}, ValueError, "x0 must be a vector"),
@@ -123,11 +132,11 @@ UNTRACEABLE = {
 
 
 @pytest.mark.parametrize("function", UNTRACEABLE.values(), ids=UNTRACEABLE)
-def test_untraceable_functions_get_advice(function):
+def test_untraceable_functions_get_advice_where_only_autograd_will_do(function):
     with pytest.raises(TypeError, match=r"(?s)autograd cannot trace f .*import autograd.numpy as np"):
-        penalty_method(function, g, [1, 1])
+        grad(smooth_penalty(function, g, 0.5, 1, 1))(np.ones(2))
     with pytest.raises(TypeError, match=r"autograd cannot trace g\[1\]"):
-        penalty_method(f, [g, function], [1, 1])
+        grad(smooth_penalty(f, [g, function], 0.5, 1, 1))(np.ones(2))
     with pytest.raises(TypeError, match="autograd cannot trace g "):
         grad(smooth_penalty(f, function, 0.5, 1, 1))(np.ones(2))
 
@@ -140,7 +149,7 @@ def test_a_fallback_value_that_hides_a_tracing_error_is_noticed():
             return 1e10
 
     with pytest.raises(TypeError, match="autograd cannot trace f"):
-        penalty_method(guarded, g, [1, 1])
+        grad(smooth_penalty(guarded, g, 0.5, 1, 1))(np.ones(2))
 
 
 def test_a_functions_own_error_passes_through():
