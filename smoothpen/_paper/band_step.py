@@ -114,6 +114,7 @@ class Plan(NamedTuple):
 
 
 def divided(root: Array, vectors: Array, transposed: bool = False) -> Array:
+    """The inverse of the triangular `root`, or of its transpose, times `vectors`."""
     return np.asarray(solve_triangular(root, vectors, lower=True, trans=int(transposed), check_finite=False))
 
 
@@ -142,9 +143,10 @@ def plan_step(rows: Rows, point: Point, root: Array, acting: Mask) -> Plan | Non
 # %% ../../nbs/paper/3_algorithm/04_band_step.ipynb #70de46a8
 SETTLED_CHANGE = 1e-8  # in x, f or g; the history prints six decimals
 SETTLED_GRADIENT = 1e-5  # as a share of the slope of f; a tenth of what Step 3 asks
-LEAST_SLOPE = 1e-2
+LEAST_SLOPE = 1e-2  # that f is taken to have
 SETTLED_DEPTH = 1e-3  # as a share of the band's width
-FLAT_GRADIENT, FLAT_FALL = 1e-9, 1e-5
+FLAT_GRADIENT = 1e-9
+FLAT_FALL = 1e-5  # well under the default gap_tol
 
 
 def is_settled(plan: Plan, point: Point) -> bool:
@@ -228,13 +230,13 @@ MOST_BACKTRACKS = 25
 
 def line_search(plan: Plan, point: Point, trial: Point) -> tuple[Point, Array] | None:
     """A lower point, starting with `trial`, and the change in the Lagrangian's gradient on the way there."""
-    problem, sub, value, rounding = point.problem, plan.rows.sub, plan.rows.sub.value, plan.rounding
+    problem, sub, value = point.problem, plan.rows.sub, plan.rows.sub.value
     to_learn = sub.scales * ~problem.is_bound * sub.is_crowded(point)  # the rows whose stiffness is left to B
     weights = plan.rows.on_the_problem(plan.multipliers)
     before = point.slope + point.combine(weights)
     length = plan.length
     for _ in range(MOST_BACKTRACKS):
-        goal = value(point) - SUFFICIENT * length * max(plan.fall, 0) + rounding
+        goal = value(point) - SUFFICIENT * length * max(plan.fall, 0) + plan.rounding
         trial = corrected(plan, trial, length, goal)
         if value(trial) == -np.inf:
             raise RunawayError(trial)
@@ -243,7 +245,7 @@ def line_search(plan: Plan, point: Point, trial: Point) -> tuple[Point, Array] |
             change = trial.slope + trial.combine(weights + stiffening) - before
             if np.isfinite(change).all():
                 return trial, change
-        if (promised := length * plan.fall) < rounding:
+        if (promised := length * plan.fall) < plan.rounding:
             break
         excess = value(trial) - value(point) + promised
         length *= np.clip(promised / (2 * excess) if excess > 0 else 1, *BACKTRACK)
@@ -305,5 +307,5 @@ class Descent:
             self.B, point = updated(B, trial.x - point.x, change, is_first), trial
             self.acting[:] = False
             self.acting[plan.rows.own] = plan.multipliers[: plan.rows.own.size] > 0
-            plan = None
+            plan = None  # frees its normals
             yield point

@@ -100,7 +100,8 @@ def least_distance(normals: Array, excess: Array, softness: Array) -> tuple[Mask
     return weights > 0, residual / farthest
 
 # %% ../../nbs/paper/3_algorithm/05_model.ipynb #38ac0515
-QUICK_ROUNDS, CAREFUL_ROUNDS = 8, 50
+QUICK_ROUNDS = 8
+CAREFUL_ROUNDS = 50
 
 
 def lowest_point(model: Model, guess: Mask) -> Solution | None:

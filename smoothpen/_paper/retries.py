@@ -25,7 +25,8 @@ from .subproblem import FAR, RunawayError
 # %% ../../nbs/paper/3_algorithm/06_retries.ipynb #79b90a95
 GROWTH = 10  # of the violation
 DISTANT = 1e6  # times the size of the subproblem's start
-LEAST_STEPS, STEPS_PER_VARIABLE = 100, 10
+LEAST_STEPS = 100  # that a subproblem is allowed
+STEPS_PER_VARIABLE = 10  # beyond those
 
 
 def step_2(descent: Descent, sub: Subproblem, start: Point) -> tuple[Point, bool]:
@@ -63,7 +64,8 @@ def shows_a_conflict(point: Point, acting: Mask) -> bool:
     return least_distance(normals, point.g[rows], softness=np.zeros(rows.size))[1] < 1 / OUT_OF_REACH
 
 # %% ../../nbs/paper/3_algorithm/06_retries.ipynb #c7a46665
-RETRY_FACTOR, MOST_RETRIES = 10, 12
+RETRY_FACTOR = 10  # on rho
+MOST_RETRIES = 12
 
 
 def attempt(start: Point, s: Settings, history: History, scales: Array | float = 1.0) -> Status:
@@ -108,7 +110,7 @@ def merit(point: Point | Row, tol: float) -> tuple[float, float]:
 def rescaled_attempt(problem: Problem, x: Array, s: Settings, history: History) -> Status:
     box = problem.box
     start = problem.at(box.clip(x + box.random_step(x, SHAKE, np.random.default_rng(0))))
-    if not np.isfinite(start.f + start.g.sum()):
+    if not np.isfinite(start.f + start.g.sum() + start.slope.sum()):
         start = problem.start
     sizes = box.sizes(start.x)
     f_unit = norm(start.slope * sizes) or 1.0
@@ -131,4 +133,5 @@ def with_retries(problem: Problem, s: Settings, history: History) -> Status:
         del history[rows:]
         history.notes = notes
     history.notes += ("Two more attempts, with each constraint rescaled, did no better.",)
-    return first
+    has_been_feasible = min(problem.start.violation, *(row.violation for row in history)) <= s.tol
+    return Status.STALLED if has_been_feasible else first

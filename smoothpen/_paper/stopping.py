@@ -40,6 +40,7 @@ def estimate(point: Point, tol: float) -> Estimate:
     slope, values = point.slope, point.g
     for near in near_sets(values, tol):
         normals = point.normals(near)
+        normals[~np.isfinite(normals).all(axis=1)] = 0  # a row with no gradient here cannot push
         fitted = nnls(normals.T, -slope, maxiter=30 * near.size)[0] if near.size else np.empty(0)
         stationarity = np.abs(slope + fitted @ normals).max() / max(1.0, np.abs(slope).max())
         if stationarity <= STATIONARITY_TOL:

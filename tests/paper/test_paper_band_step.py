@@ -208,3 +208,16 @@ def test_a_crowded_band():
     A = np.random.default_rng(0).normal(size=(2000, 4))  # only the origin is feasible
     result = penalty_method(lambda x: anp.sum((x - 1) ** 2), lambda x: A @ x, np.ones(4))
     assert result.success and result.x == pytest.approx(np.zeros(4), abs=1e-6) and result.nfev < 1000
+
+
+def test_a_run_that_began_at_a_feasible_point_is_never_called_infeasible():
+    """The row is flat outside a narrow dip, and the objective pulls x far out of that."""
+    result = penalty_method(lambda x: 1e9 * (x[0] - 3) ** 2, lambda x: anp.tanh(1e3 * x[0]) ** 2 - 0.5, [0])
+    assert result.status in (0, 2) and "infeasible" not in result.message
+
+
+def test_a_row_with_no_gradient_at_the_answer():
+    result = penalty_method(
+        lambda x: 1e4 * x[0] + anp.abs(x[1] - 1 / 3), lambda x: anp.sqrt(x[0]) - 5, [1, 1], bounds=POSITIVE
+    )
+    assert result.x == pytest.approx([0, 1 / 3], abs=1e-4)
