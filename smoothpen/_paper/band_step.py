@@ -168,7 +168,7 @@ def foremost(problem: Problem, candidates: Mask, urgency: Array, room: int) -> M
     """The `room` most urgent `candidates`, with all the bounds among them and both rows of each equality."""
     chosen, others = candidates & problem.is_bound, np.flatnonzero(candidates & ~problem.is_bound)
     chosen[others[np.argsort(-urgency[others], kind="stable")[:room]]] = True
-    return np.asarray(chosen | (problem.is_equality & np.isin(problem.entry, problem.entry[chosen])))
+    return np.asarray(chosen | np.isin(problem.entry, problem.entry[chosen & problem.is_equality]))
 
 
 def look_ahead(sub: Subproblem, point: Point, B: Array, acting: Mask) -> tuple[Plan | None, Point]:
@@ -206,8 +206,9 @@ def corrected(plan: Plan, trial: Point, length: float, goal: float) -> Point:
     problem, sub, model, acting = trial.problem, plan.rows.sub, plan.model, plan.multipliers > 0
     expected = model.depth + length * plan.changes
     at_rest = np.where(acting, plan.multipliers * model.softness, np.minimum(expected, 0))  # these call for no move
+    shortfall = sub.value(trial) - goal
     for count in range(MOST_CORRECTIONS):
-        if not 0 < (shortfall := sub.value(trial) - goal) < np.inf:
+        if not 0 < shortfall < np.inf:
             break
         errors = plan.rows.depth(trial) - expected
         if count > 0:
@@ -217,9 +218,10 @@ def corrected(plan: Plan, trial: Point, length: float, goal: float) -> Point:
         if not 0 < np.linalg.norm(move) < length * np.linalg.norm(plan.step):
             break
         bent = problem.at(problem.box.clip(trial.x + move))
-        if not sub.value(bent) - goal < (1 - LEAST_GAIN) * shortfall:
+        left = sub.value(bent) - goal
+        if not left < (1 - LEAST_GAIN) * shortfall:
             break
-        trial = bent
+        trial, shortfall = bent, left
     return trial
 
 # %% ../../nbs/paper/3_algorithm/04_band_step.ipynb #ac26567c
@@ -234,20 +236,21 @@ def line_search(plan: Plan, point: Point, trial: Point) -> tuple[Point, Array] |
     to_learn = sub.scales * ~problem.is_bound * sub.is_crowded(point)  # the rows whose stiffness is left to B
     weights = plan.rows.on_the_problem(plan.multipliers)
     before = point.slope + point.combine(weights)
-    length = plan.length
+    length, start_value = plan.length, value(point)
     for _ in range(MOST_BACKTRACKS):
-        goal = value(point) - SUFFICIENT * length * max(plan.fall, 0) + plan.rounding
+        goal = start_value - SUFFICIENT * length * max(plan.fall, 0) + plan.rounding
         trial = corrected(plan, trial, length, goal)
-        if value(trial) == -np.inf:
+        trial_value = value(trial)
+        if trial_value == -np.inf:
             raise RunawayError(trial)
-        if value(trial) <= goal and not np.array_equal(trial.x, point.x):
+        if trial_value <= goal and not np.array_equal(trial.x, point.x):
             stiffening = to_learn * (sub.forces(trial) - sub.forces(point))
             change = trial.slope + trial.combine(weights + stiffening) - before
             if np.isfinite(change).all():
                 return trial, change
         if (promised := length * plan.fall) < plan.rounding:
             break
-        excess = value(trial) - value(point) + promised
+        excess = trial_value - start_value + promised
         length *= np.clip(promised / (2 * excess) if excess > 0 else 1, *BACKTRACK)
         trial = problem.at(problem.box.clip(point.x + length * plan.step))
     return None

@@ -67,7 +67,8 @@ class Point:
             float
         )
         total = on_entries[starts[-1] :]
-        for i in np.unique(np.searchsorted(starts, np.flatnonzero(on_entries[: starts[-1]]), side="right")):
+        weighted_before = np.searchsorted(np.flatnonzero(on_entries), starts)
+        for i in 1 + np.flatnonzero(np.diff(weighted_before)):  # each function that has any weight
             total += self.jacobian(i).combine(on_entries[starts[i - 1] : starts[i]])
         return total
 

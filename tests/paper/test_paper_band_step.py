@@ -211,13 +211,13 @@ def test_a_crowded_band():
 
 
 def test_a_run_that_began_at_a_feasible_point_is_never_called_infeasible():
-    """The row is flat outside a narrow dip, and the objective pulls x far out of that."""
-    result = penalty_method(lambda x: 1e9 * (x[0] - 3) ** 2, lambda x: anp.tanh(1e3 * x[0]) ** 2 - 0.5, [0])
-    assert result.status in (0, 2) and "infeasible" not in result.message
+    """The objective pulls x out of a narrow dip, beyond which the row is flat. No rows are left for a new start."""
+    f, g = lambda x: 1e9 * (x[0] - 3) ** 2, lambda x: anp.tanh(1e3 * x[0]) ** 2 - 0.5
+    assert [penalty_method(f, g, [x0], maxiter=4).status for x0 in (0, 1)] == [2, 3]
 
 
-def test_a_row_with_no_gradient_at_the_answer():
-    result = penalty_method(
-        lambda x: 1e4 * x[0] + anp.abs(x[1] - 1 / 3), lambda x: anp.sqrt(x[0]) - 5, [1, 1], bounds=POSITIVE
-    )
-    assert result.x == pytest.approx([0, 1 / 3], abs=1e-4)
+def test_a_row_with_no_gradient_takes_no_part_in_the_estimate():
+    """The run stops on the wall, where the root's slope is infinite, at a point that is far from stationary."""
+    f, g = lambda x: 1e6 * x[0] + anp.cosh(x[1]), lambda x: anp.sqrt(x[0]) - 5
+    result = penalty_method(f, g, [1, 9], bounds=[(0, None), (None, None)], maxfev=12)
+    assert result.status == 1 and result.x[0] == 0 and result.multipliers == pytest.approx([0, 1e6])
