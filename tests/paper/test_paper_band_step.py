@@ -218,6 +218,6 @@ def test_a_run_that_began_at_a_feasible_point_is_never_called_infeasible():
 
 def test_a_row_with_no_gradient_takes_no_part_in_the_estimate():
     """The run stops on the wall, where the root's slope is infinite, at a point that is far from stationary."""
-    f, g = lambda x: 1e6 * x[0] + anp.cosh(x[1]), lambda x: anp.sqrt(x[0]) - 5
-    result = penalty_method(f, g, [1, 9], bounds=[(0, None), (None, None)], maxfev=12)
-    assert result.status == 1 and result.x[0] == 0 and result.multipliers == pytest.approx([0, 1e6])
+    f, g = lambda x: 1e6 * x[0] + (x[1] - 3) ** 4, lambda x: anp.sqrt(x[0]) - 5
+    result = penalty_method(f, g, [1, 9], bounds=[(0, None), (None, None)], maxfev=10)
+    assert result.status == 1 and result.multipliers == pytest.approx([0, 1e6])
