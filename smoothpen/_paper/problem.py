@@ -68,7 +68,7 @@ class Point:
         )
         total = on_entries[starts[-1] :]
         weighted_before = np.searchsorted(np.flatnonzero(on_entries), starts)
-        for i in 1 + np.flatnonzero(np.diff(weighted_before)):  # each function that has any weight
+        for i in (1 + np.flatnonzero(np.diff(weighted_before))).tolist():  # each function that has any weight
             total += self.jacobian(i).combine(on_entries[starts[i - 1] : starts[i]])
         return total
 
