@@ -12,9 +12,10 @@ from typing import Any
 import autograd.numpy as anp
 from numpy.typing import ArrayLike
 
+from .._common.constraints import is_many
 from . import inputs
 from .inputs import Constraints, Function
-from .rows import is_many, read_g, rows_of_all
+from .rows import read_g, rows_of_all
 
 # %% ../../nbs/paper/appendix/09_penalty_function.ipynb #b864e48f
 class PenaltyFunction:
