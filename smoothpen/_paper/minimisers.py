@@ -18,7 +18,7 @@ from .claims import Claimed, exact_order, name_of
 from .inputs import Constraints, Function, Smoothing
 from .penalties import q
 from .rows import constraint_rows
-from .search import global_search, penalty_on_batches
+from .search import global_search, penalty_on_batches, refuse_a_huge_box
 from .smoothing import order_for, q_smooth
 
 # %% ../../nbs/paper/2_smoothing/05_minimisers.ipynb #08665433
@@ -42,6 +42,7 @@ def check_theorem_2_5(
     """Find both penalties' global minima over a box, and compare their difference with Theorem 2.5's bounds.
 
     The search is differential evolution, which suits problems with a handful of variables.
+    A box with more than 100 is refused.
 
     Parameters
     ----------
@@ -78,6 +79,7 @@ def check_theorem_2_5(
         Look at ``used``: when rho is well above the multipliers, even a wrong smoothing can pass.
     """
     box, k = read_box(box), order_for(smoothing, k)
+    refuse_a_huge_box(box)
     order = exact_order(smoothing, k, order)
     f, g = inputs.objective(f), constraint_rows(g, bounds, len(box))
     m = count_rows(f, g, box)

@@ -289,13 +289,16 @@ def plot_path(
     return ax
 
 # %% ../../nbs/plots/01_plots.ipynb #49f85ed9
+MOST_RESOLUTION = 10_000  # a hundred million calls of each function
+
+
 def _check_path_arguments(x: Array, fun: Any, resolution: Any) -> None:
     if len(x) != 2:
         raise ValueError(f"plot_path needs a problem in two variables; result has {len(x)}")
     if not (fun is None or callable(fun)):
         raise TypeError(f"fun must be a function or None; got {fun!r:.80}")
-    if not isinstance(resolution, int | np.integer) or resolution < 2:
-        raise ValueError(f"resolution must be an integer, 2 or more; got {resolution!r:.80}")
+    if not isinstance(resolution, int | np.integer) or not 2 <= resolution <= MOST_RESOLUTION:
+        raise ValueError(f"resolution must be an integer from 2 to {MOST_RESOLUTION}; got {resolution!r:.80}")
 
 
 def _draw_feasible_set(ax: "Axes", low: Array, high: Array, given: list[Constraint]) -> None:
