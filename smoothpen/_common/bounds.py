@@ -7,7 +7,7 @@ __all__ = ['NotRealError', 'as_floats', 'read_start', 'read_limits', 'read_bound
 
 # %% ../../nbs/common/03_bounds.ipynb #1e3e65de
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -99,6 +99,7 @@ class Box:
     high: Array
     unit: Array
     largest_size: Array | float = np.inf  # finite for a variable that is a large offset plus a small part
+    rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))  # the only one of a run
 
     def clip(self, x: Array) -> Array:
         return np.minimum(np.maximum(x, self.low), self.high)
@@ -115,7 +116,8 @@ class Box:
         turned = np.copysign(np.minimum(np.abs(step), np.abs(farthest)), farthest)
         return np.where(fits, step, turned)
 
-    def random_step(self, x: Array, length: float, rng: np.random.Generator) -> Array:
+    def random_step(self, x: Array, length: float) -> Array:
         """A step within the bounds that moves every free variable by about `length` times its size."""
-        shares, signs = rng.uniform(0.5, 1, len(x)), 2 * rng.integers(2, size=len(x)) - 1
-        return self.inward(x, length * self.sizes(x) * shares * signs)
+        draws = self.rng.uniform(-0.5, 0.5, len(x))
+        shares = draws + np.copysign(0.5, draws)
+        return self.inward(x, length * self.sizes(x) * shares)

@@ -109,7 +109,7 @@ def merit(point: Point | Row, tol: float) -> tuple[float, float]:
 
 def rescaled_attempt(problem: Problem, x: Array, s: Settings, history: History) -> Status:
     box = problem.box
-    start = problem.at(box.clip(x + box.random_step(x, SHAKE, np.random.default_rng(0))))
+    start = problem.at(box.clip(x + box.random_step(x, SHAKE)))
     if not np.isfinite(start.f + start.g.sum() + start.slope.sum()):
         start = problem.start
     sizes = box.sizes(start.x)

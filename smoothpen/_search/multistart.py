@@ -26,10 +26,9 @@ from .._common.constraints import read_constraints
 from .._common.progress import PATIENCE, progress_bar
 from .._common.workers import Failure, run_all
 from .._solver.minimize import minimize
-from .._solver.report.leaving import attach
-from .._solver.report.result import MinimizeResult, html_table, text_table
+from .._solver.report.result import MinimizeResult, attach, html_table, text_table
 from .._solver.settings.options import Status, read_options
-from .._solver.verdict.stopping import FEASIBILITY_TOL
+from .._solver.verdict.tolerances import FEASIBILITY_TOL
 
 # %% ../../nbs/search/01_multistart.ipynb #985a8cf0
 NO_LIMIT = 1e20  # such a bound conventionally stands for none

@@ -4,27 +4,27 @@
 
 # %% auto #0
 __all__ = ['MOST_CORRECTIONS', 'LEAST_DRIFT', 'TINY', 'RADIUS', 'LEAST_CUT', 'MOST_CUT', 'FIRST_RETREAT', 'LATER_RETREAT',
-           'ARMIJO', 'ROUNDING', 'LEAST_MERIT', 'NOISE_WIDTHS', 'MOST_TRIALS', 'SHORTEST', 'corrected', 'first_share',
-           'parabolas_cut', 'Move', 'line_search']
+           'ARMIJO', 'ROUNDING', 'LEAST_MERIT', 'NOISE_WIDTHS', 'MOST_TRIALS', 'SHORTEST', 'corrected',
+           'first_step_length', 'parabolas_cut', 'Move', 'line_search']
 
-# %% ../../../nbs/solver/acceptance/02_search.ipynb #3bad10f6
+# %% ../../../nbs/solver/acceptance/02_search.ipynb #d647a840
 from typing import NamedTuple
 
 import numpy as np
 
 from smoothpen._common.arrays import Array, largest, norm
 from smoothpen._solver.acceptance.merit import Merit
-from smoothpen._solver.problem.problem import Point
+from smoothpen._solver.problem.problem import Point, Problem
 from smoothpen._solver.step.corrections import correction, second_look
 from smoothpen._solver.step.step import Proposal
 
-# %% ../../../nbs/solver/acceptance/02_search.ipynb #e2d6184b
+# %% ../../../nbs/solver/acceptance/02_search.ipynb #45a8ae08
 MOST_CORRECTIONS = 4  # each must halve the drift, and one that works at all does far better
 LEAST_DRIFT = 1e-14  # in scaled units; less is rounding
 
 
 def corrected(
-    merit: Merit, proposal: Proposal, trial: Point, planned: Array, reach: float, goal: float
+    merit: Merit, proposal: Proposal, trial: Point, planned: Array, longest: float, goal: float
 ) -> tuple[Point, float]:
     """Pull a rejected point back toward the rows' planned values, for as long as that works."""
     problem, last_drift, value = merit.problem, np.inf, np.inf
@@ -34,29 +34,35 @@ def corrected(
             break
         last_drift = drift
         move = correction(problem, proposal, trial, planned)
-        if move is None or not norm(move / proposal.scaled.scales.x) <= reach:
+        if move is None or not norm(move / proposal.scaled.scales.x) <= longest:
             break
         trial = problem.at(problem.box.clip(trial.x + move))
         if (value := merit.of(trial)) <= goal or not trial.finite:
             break
     return trial, value
 
-# %% ../../../nbs/solver/acceptance/02_search.ipynb #9be05f54
+# %% ../../../nbs/solver/acceptance/02_search.ipynb #7e46e4b8
 TINY = 1e-300  # keeps a division defined
 RADIUS = 10.0  # no step is longer than this many times the size of x
 LEAST_CUT, MOST_CUT = 0.5, 0.1  # a parabola through three numbers is trusted only this far
 FIRST_RETREAT, LATER_RETREAT = 0.9, 0.3  # from an undefined point; most often the step only just touched a bound
 
 
-def first_share(length: float, size: float) -> float:
+def first_step_length(length: float, size: float) -> float:
     """The share to try first, of a step of this length from a point of this size."""
     return min(1.0, RADIUS * size / length)
 
 
-def _reach(merit: Merit, x: Array) -> Array:
+def _sizes(merit: Merit, x: Array) -> Array:
     """The variables' sizes. That of an offset has a ceiling, so the way that it has come counts too."""
     travelled = np.minimum(np.abs(x - merit.origin), np.abs(x))
     return np.asarray(np.maximum(merit.problem.box.sizes(x), travelled))
+
+
+def _values_bring_derivatives(problem: Problem) -> bool:
+    given = problem.objective.given
+    brings_gradient = given.jac is True or type(given.fun).__name__ == "MemoizeJac"  # SciPy's form of jac=True
+    return brings_gradient and problem.rows_are_linear
 
 
 def parabolas_cut(fall: float, rise: float) -> float:
@@ -64,16 +70,16 @@ def parabolas_cut(fall: float, rise: float) -> float:
     bend = max(rise + fall, TINY)
     return min(max(fall / (2 * bend), MOST_CUT), LEAST_CUT)
 
-# %% ../../../nbs/solver/acceptance/02_search.ipynb #bc21c5cb
+# %% ../../../nbs/solver/acceptance/02_search.ipynb #cf0a3197
 class Move(NamedTuple):
     """What a search found."""
 
     point: Point | None  # None if no step helps
-    share: float = 0.0  # of the step that was taken
+    step_length: float = 0.0  # of the step that was taken
     met_undefined: bool = False
-    softened: bool = False  # whether the step came from a softened band
+    elastic: bool = False  # whether the step came from a elastic mode
 
-# %% ../../../nbs/solver/acceptance/02_search.ipynb #2c5c7987
+# %% ../../../nbs/solver/acceptance/02_search.ipynb #0d434cbf
 ARMIJO = 1e-4  # the share of the predicted gain that a step must achieve
 ROUNDING = 1e-14  # of the merit, which is a sum of many rounded terms
 LEAST_MERIT = 1e-3  # as a share of the objective's scale, so that a merit of zero has rounding too
@@ -90,14 +96,14 @@ def line_search(merit: Merit, proposal: Proposal, point: Point) -> Move:
     gain = max(before - after - float(point.grad @ d), 0.0)
     noise = ROUNDING * (abs(now) + LEAST_MERIT * scales.f) + NOISE_WIDTHS * problem.noise(mu)
     length, undefined = norm(d / scales.x), False
-    alpha = first = 1.0 if length <= RADIUS else first_share(length, norm(_reach(merit, point.x) / scales.x))
+    alpha = first = 1.0 if length <= RADIUS else first_step_length(length, norm(_sizes(merit, point.x) / scales.x))
     for attempt in range(MOST_TRIALS):
         if not alpha * length > SHORTEST or (trial := problem.at(box.clip(point.x + alpha * d))) is point:
             break
         goal, planned = now - ARMIJO * alpha * gain + noise, point.c + alpha * change
         value = merit.of(trial)
         uncapped = merit(trial.f, trial.c) if value == np.inf and trial.finite else value
-        may_look = alpha == 1 and trial.finite and (value > goal or not problem.values_bring_derivatives)
+        may_look = alpha == 1 and trial.finite and (value > goal or not _values_bring_derivatives(problem))
         if may_look and (second := second_look(proposal, point, trial, noise)) is not None:
             other = problem.at(box.clip(point.x + second))
             if (other_value := merit.of(other)) < min(value, goal):

@@ -6,7 +6,7 @@
 __all__ = ['LEAST_SHARE', 'FLAT', 'MOST_RESIZING', 'MOST_CONCAVE_SHRINKS', 'DIAGONAL_LIFT', 'Curvature', 'gradient_change',
            'damped', 'QuasiNewton', 'forgotten', 'BFGS']
 
-# %% ../../../nbs/solver/curvature/01_bfgs.ipynb #9239f9ee
+# %% ../../../nbs/solver/curvature/01_bfgs.ipynb #02503562
 from abc import ABC, abstractmethod
 from typing import Protocol
 
@@ -16,7 +16,7 @@ from smoothpen._common.arrays import Array, Matrix, all_finite
 from smoothpen._solver.problem.problem import Point
 from smoothpen._solver.problem.scaling import Scales
 
-# %% ../../../nbs/solver/curvature/01_bfgs.ipynb #5b15e2ce
+# %% ../../../nbs/solver/curvature/01_bfgs.ipynb #ff628cf7
 class Curvature(Protocol):
     """An estimate B of the Lagrangian's Hessian."""
 
@@ -33,7 +33,7 @@ class Curvature(Protocol):
 def gradient_change(old: Point, new: Point, mu: Array) -> Array:
     return np.asarray(new.grad - old.grad + (mu @ new.jac - mu @ old.jac))
 
-# %% ../../../nbs/solver/curvature/01_bfgs.ipynb #a3dac914
+# %% ../../../nbs/solver/curvature/01_bfgs.ipynb #cc531a40
 LEAST_SHARE = 0.2  # of the model's curvature that an update keeps: Powell's choice
 
 
@@ -43,7 +43,7 @@ def damped(y: Array, s: Array, Bs: Array) -> Array:
     theta = 1.0 if sy >= LEAST_SHARE * sBs else (1 - LEAST_SHARE) * sBs / (sBs - sy)
     return np.asarray(theta * y + (1 - theta) * Bs)
 
-# %% ../../../nbs/solver/curvature/01_bfgs.ipynb #0950919b
+# %% ../../../nbs/solver/curvature/01_bfgs.ipynb #15a000a4
 class QuasiNewton(ABC):
     """A curvature that keeps its own matrix B, and learns from each step s and gradient change y."""
 
@@ -58,14 +58,14 @@ class QuasiNewton(ABC):
     @abstractmethod
     def learn(self, s: Array, y: Array) -> None: ...
 
-# %% ../../../nbs/solver/curvature/01_bfgs.ipynb #1bcd16c3
+# %% ../../../nbs/solver/curvature/01_bfgs.ipynb #56dd97d4
 def forgotten(M: Array, s: Array, v: Array) -> Array:
     """Pᵀ M P with P = I − s vᵀ, where v·s = 1: M without any curvature along s."""
     Ms = M @ s
     half = v[:, None] * (Ms - (s @ Ms) / 2 * v)
     return np.asarray(M - (half + half.T))
 
-# %% ../../../nbs/solver/curvature/01_bfgs.ipynb #c378889f
+# %% ../../../nbs/solver/curvature/01_bfgs.ipynb #753c674a
 FLAT = 1e-6  # a negative curvature below this share of the model's is rounding on a straight line
 MOST_RESIZING = 10.0  # one step sees one direction, so it may change the others only this many times
 MOST_CONCAVE_SHRINKS = 3  # concave steps show no true size, so B must not shrink on them for ever

@@ -6,7 +6,7 @@
 __all__ = ['LONGEST_ROW', 'MOST_DENSE_ROWS', 'SEARCH_ASIDE', 'SEARCH_STEP', 'colour_columns', 'Pattern', 'detect_pattern',
            'Structure', 'detect_structure', 'widened']
 
-# %% ../../../nbs/solver/derivatives/03_sparsity.ipynb #658170af
+# %% ../../../nbs/solver/derivatives/03_sparsity.ipynb #3a4c22f2
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,7 +15,7 @@ from scipy import sparse
 from smoothpen._common.arrays import Array, Matrix, Product
 from smoothpen._common.bounds import Box
 
-# %% ../../../nbs/solver/derivatives/03_sparsity.ipynb #b9255e78
+# %% ../../../nbs/solver/derivatives/03_sparsity.ipynb #7df11f2e
 def colour_columns(pattern: Matrix) -> Array:
     """A colour for each column, such that no row holds one colour twice."""
     n, fewest = pattern.shape[1], max(int(np.diff(pattern.indptr).max(initial=0)), 1)
@@ -31,7 +31,7 @@ def colour_columns(pattern: Matrix) -> Array:
         colours[j] = next(colour for colour in range(n) if colour not in taken)
     return np.array(colours)
 
-# %% ../../../nbs/solver/derivatives/03_sparsity.ipynb #999fafe7
+# %% ../../../nbs/solver/derivatives/03_sparsity.ipynb #7dce1889
 class Pattern:
     """Where a sparse matrix has entries, and how to recover them from a few products."""
 
@@ -55,7 +55,7 @@ class Pattern:
         products = [product(np.where(self.colours == colour, seed, 0.0)) for colour in range(len(self.groups))]
         return self.filled(self.entries(products) / np.where(seed == 0, np.inf, seed)[self.columns])
 
-# %% ../../../nbs/solver/derivatives/03_sparsity.ipynb #c8624cc4
+# %% ../../../nbs/solver/derivatives/03_sparsity.ipynb #6445e5b1
 LONGEST_ROW = 48  # entries; past that, a row counts as dense
 MOST_DENSE_ROWS = 32
 
@@ -87,7 +87,7 @@ def detect_pattern(product: Product, seed: Array, m: int) -> tuple[Matrix, Array
         blocks = sparse.csr_array((np.ones(keep.sum()), (row[keep], column[keep])), (m, (n - 1) // width + 1))
     return blocks, np.flatnonzero(dense)
 
-# %% ../../../nbs/solver/derivatives/03_sparsity.ipynb #25eb2a2e
+# %% ../../../nbs/solver/derivatives/03_sparsity.ipynb #20a840a6
 SEARCH_ASIDE, SEARCH_STEP = 1e-2, 1e-3  # of the variables' sizes
 
 
@@ -100,9 +100,8 @@ class Structure:
 
 
 def detect_structure(fun: Product, x: Array, box: Box, m: int) -> Structure:
-    rng = np.random.default_rng(0)
-    near = box.clip(x + box.random_step(x, SEARCH_ASIDE, rng))
-    seed, base = box.random_step(near, SEARCH_STEP, rng), fun(near)
+    near = box.clip(x + box.random_step(x, SEARCH_ASIDE))
+    seed, base = box.random_step(near, SEARCH_STEP), fun(near)
     found = detect_pattern(lambda v: fun(box.clip(near + v)) - base, seed, m)
     return Structure() if found is None else Structure(Pattern(found[0]), found[1])
 

@@ -4,11 +4,11 @@
 
 # %% auto #0
 __all__ = ['LEVEL', 'FEWEST_HALVINGS', 'NARROW', 'ROUNDING', 'FAINT', 'UNEVEN', 'CLEAR_OF_NOISE', 'AROUND', 'REAL_JUMP',
-           'LEAST_JUMP', 'OFF_CENTRE', 'SHORT', 'VERY_SHORT', 'FARTHER_OFF', 'NEW_RECORD', 'OVERHANG', 'RAY', 'SHRINK',
-           'VISIBLE', 'PROPORTION', 'BEYOND', 'WIDEST', 'STILL_LEVEL', 'values', 'Kinks', 'zoom', 'rows_that_matter',
-           'look_around', 'unlike_a_parabola', 'Lookout', 'hidden_kinks']
+           'LEAST_JUMP', 'OFF_CENTRE', 'SHORT', 'VERY_SHORT', 'FARTHER_OFF', 'NEW_RECORD', 'OVERHANG', 'BEYOND',
+           'WIDEST', 'WIDER_BY', 'VISIBLE', 'STILL_LEVEL', 'values', 'Kinks', 'zoom', 'rows_that_matter', 'look_around',
+           'unlike_a_parabola', 'Lookout', 'hidden_kinks']
 
-# %% ../../../nbs/solver/kinks/01_finding.ipynb #01558c10
+# %% ../../../nbs/solver/kinks/01_finding.ipynb #749727cd
 from collections import deque
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from smoothpen._solver.curvature.bfgs import gradient_change
 from smoothpen._solver.problem.problem import Point, Problem
 from smoothpen._solver.problem.scaling import Scales
 
-# %% ../../../nbs/solver/kinks/01_finding.ipynb #aeb27610
+# %% ../../../nbs/solver/kinks/01_finding.ipynb #0355b5c8
 def values(point: Point) -> Array:
     """The constraint rows, and then the objective."""
     return np.append(point.c, point.f)
@@ -31,7 +31,7 @@ class Kinks(NamedTuple):
     turns: Array  # +1 at a convex kink, −1 at a concave one, and 0 if there is none
     jumps: Array  # whether the value itself jumps
 
-# %% ../../../nbs/solver/kinks/01_finding.ipynb #9996861b
+# %% ../../../nbs/solver/kinks/01_finding.ipynb #5e676295
 LEVEL = 1 / 6, 4  # D moves by a factor of 2 with the kink's place in the window, and the smooth part adds a little
 FEWEST_HALVINGS, NARROW = 6, 3e-5  # a bend that outlasts both counts; the second is a share of the variables' sizes
 ROUNDING, FAINT = 1e3 * EPS, 1e-5  # smaller bends, as shares of the value and of its change, mean nothing
@@ -39,11 +39,11 @@ UNEVEN = 0.1  # of the sharpest bend; a parabola bends alike everywhere
 CLEAR_OF_NOISE = 8  # deviations
 
 
-def _noise(problem: Problem) -> Array | float:
+def _noise(problem: Problem) -> Array:
     """The largest bend in each row's values that its measured noise explains."""
-    return np.roll(CLEAR_OF_NOISE * problem.noise_levels, -1) if problem.noise_levels.size else 0.0
+    return np.roll(CLEAR_OF_NOISE * problem.noise_levels, -1)
 
-# %% ../../../nbs/solver/kinks/01_finding.ipynb #08566643
+# %% ../../../nbs/solver/kinks/01_finding.ipynb #28c25afb
 def zoom(problem: Problem, a: Array, b: Array, weights: Array, least_jump: Array | float = np.inf) -> Kinks:
     """Close in on the sharpest bend between two points, among the rows that have weight."""
 
@@ -71,7 +71,7 @@ def zoom(problem: Problem, a: Array, b: Array, weights: Array, least_jump: Array
     live &= start > 0 and start + 2 * w < 1
     return Kinks(np.sign(change) * (live & steady), live & (bend > LEVEL[1] * np.asarray(first)))
 
-# %% ../../../nbs/solver/kinks/01_finding.ipynb #6081adc5
+# %% ../../../nbs/solver/kinks/01_finding.ipynb #2891b177
 AROUND = 1e-4, 5e-6  # of the variables' sizes; a stalled run is within a difference step of its kink
 REAL_JUMP, LEAST_JUMP = 1e-2, 1e-6  # of a row's scale; one in between may yet be stepped over as noise
 
@@ -82,16 +82,16 @@ def rows_that_matter(point: Point, mu: Array, scales: Scales) -> Array:
 
 
 def look_around(problem: Problem, point: Point, mu: Array, scales: Scales, is_last: bool) -> Kinks:
-    box, x, rng = problem.box, point.x, np.random.default_rng(problem.budget.nfev)
+    box, x = problem.box, point.x
     least_jump = (LEAST_JUMP if is_last else REAL_JUMP) * np.append(scales.rows, scales.f)
     for length in AROUND[:1] if problem.noisy else AROUND:  # noise would drown the shorter line
-        step = box.random_step(x, length, rng)
+        step = box.random_step(x, length)
         step = np.where(box.clip(x - step) == x - step, step, 0.0)
         if np.any(found := zoom(problem, x - step, x + step, rows_that_matter(point, mu, scales), least_jump)):
             break
     return found
 
-# %% ../../../nbs/solver/kinks/01_finding.ipynb #1d96c393
+# %% ../../../nbs/solver/kinks/01_finding.ipynb #38e2d45b
 OFF_CENTRE = 0.03  # of the step; a kink nearer than this to its middle passes for a parabola
 
 
@@ -101,7 +101,7 @@ def unlike_a_parabola(problem: Problem, old: Point, new: Point) -> Array:
     miss = np.abs(values(new) - values(old) - (before + after) / 2)
     return np.asarray(miss > OFF_CENTRE * np.abs(after - before) + _noise(problem) + ROUNDING * np.abs(values(new)))
 
-# %% ../../../nbs/solver/kinks/01_finding.ipynb #f74a0f75
+# %% ../../../nbs/solver/kinks/01_finding.ipynb #ee358056
 SHORT, VERY_SHORT, FARTHER_OFF = 1e-2, 2e-4, 1e-3  # shares of the variables' sizes
 NEW_RECORD = 3
 OVERHANG = 0.2  # of the step; a kink at the very end of a line is not seen
@@ -114,7 +114,7 @@ class Lookout:
         self.problem, self.record = problem, 0.0
 
     def sight(self, old: Point | None, new: Point, mu: Array, scales: Scales) -> Kinks | None:
-        if old is None or old.grad is None or old.jac is None:
+        if old is None or not old.is_differentiated:
             return None
         box, step = self.problem.box, new.x - old.x
         sizes = box.sizes(new.x)
@@ -134,69 +134,29 @@ class Lookout:
                 return found
         return None
 
-# %% ../../../nbs/solver/kinks/01_finding.ipynb #064ad021
-RAY, SHRINK = 4e-4, 8  # of the variables' sizes; even the nearer probe lies well beyond a central difference
-VISIBLE = 1e-3  # of the change that the slopes could cause
-PROPORTION = 0.6, 1.6
-
-
-def _misses(problem: Problem, point: Point, step: Array) -> Array:
-    there = problem.at(problem.box.clip(point.x + step))
-    return np.asarray(values(there) - values(point) - np.append(point.jac @ step, point.grad @ step))
-
-
-def _averaged_over(problem: Problem, point: Point, mu: Array, ray: Array, least_slope: float) -> Array:
-    """The rows with a kink along the ray."""
-    reach = np.abs(mu) @ (point.abs_jac @ np.abs(ray)) + np.abs(point.grad) @ np.abs(ray) + RAY * least_slope
-    near = SHRINK * _misses(problem, point, ray / SHRINK)
-    if not (suspects := np.abs(np.append(mu, 1.0) * near) > VISIBLE * reach).any():
-        return np.asarray(suspects)
-    ratio = _misses(problem, point, ray) / np.where(suspects, near, np.inf)
-    return np.asarray((PROPORTION[0] < ratio) & (ratio < PROPORTION[1]))
-
-# %% ../../../nbs/solver/kinks/01_finding.ipynb #2cc536d1
-def _hidden_in_the_corner(problem: Problem, point: Point, mu: Array, ray: Array, least_slope: float) -> Array:
-    """The rows that make the Lagrangian fall along the ray, although its gradient says that it rises."""
-    weights, slope = np.append(mu, 1.0), point.grad + mu @ point.jac
-    pushes = np.maximum(slope * ray, VISIBLE * RAY * least_slope)
-    step = ray * (pushes[ray != 0].min() / pushes) ** 2 / SHRINK
-    misses = weights * _misses(problem, point, step)
-    falls = np.abs(slope @ step) + misses.sum() < -VISIBLE * RAY * least_slope
-    return np.asarray(falls & (misses < misses.min() / 2))
-
-# %% ../../../nbs/solver/kinks/01_finding.ipynb #1ce56b54
+# %% ../../../nbs/solver/kinks/01_finding.ipynb #8f369dc9
 BEYOND, WIDEST = 4, 1e-2  # the nearer spacing: in difference steps, and at most in the variables' sizes
-STILL_LEVEL = 0.6, 2.5  # D at the wider spacing over D at the nearer; a parabola gives SHRINK
+WIDER_BY = 8
+VISIBLE = 1e-3  # of the change that the slopes could cause
+STILL_LEVEL = 0.6, 2.5  # D at the wider spacing over D at the nearer; a parabola gives WIDER_BY
 
 
-def _under_the_noise(problem: Problem, point: Point, mu: Array, gap: Array) -> Array:
-    """The rows whose change of slope across the point is clear of the noise, and the same at both spacings."""
-    box, x = problem.box, point.x
-    steps = np.max([one.steps(x) for one in problem.functions if one.source == "differences"], axis=0)
-    near = np.minimum(BEYOND * steps / box.sizes(x), WIDEST) * box.random_step(x, 1, np.random.default_rng(0))
-    near *= gap > SHRINK * np.abs(near)
+def hidden_kinks(problem: Problem, point: Point, mu: Array, least_slope: float) -> Kinks | None:
+    """The kinks that central differences have averaged over: the slope changes alike at two spacings."""
+    box, x, weights = problem.box, point.x, np.append(mu, 1.0)
+    if not (steps := [function.steps(x) for function in problem.functions if function.central]):
+        return None
+    lengths = np.minimum(BEYOND * np.max(steps, axis=0) / box.sizes(x), WIDEST)
+    near = lengths * box.random_step(x, 1)
+    near *= np.minimum(x - box.low, box.high - x) > WIDER_BY * np.abs(near)
 
     def bend(step: Array) -> Array:
         return np.asarray(values(problem.at(x + step)) + values(problem.at(x - step)) - 2 * values(point))
 
-    suspects = np.sign(np.append(mu, 1.0)) * (first := bend(near)) > 2 * _noise(problem) + ROUNDING * abs(values(point))
-    if not suspects.any():
-        return np.asarray(suspects)
-    ratio = bend(SHRINK * near) / np.where(suspects, SHRINK * first, np.inf)
-    return np.asarray((STILL_LEVEL[0] < ratio) & (ratio < STILL_LEVEL[1]))
-
-# %% ../../../nbs/solver/kinks/01_finding.ipynb #0d594f58
-def hidden_kinks(problem: Problem, point: Point, mu: Array, least_slope: float) -> Kinks | None:
-    """The kinks at a point that has passed the stopping test, if its differences could have hidden any."""
-    box, kinked = problem.box, np.zeros(len(mu) + 1, bool)
-    if all(one.source != "differences" for one in problem.functions):
+    first, reach = bend(near), (np.abs(point.grad) + np.abs(mu) @ point.abs_jac) @ np.abs(near)
+    suspects = np.sign(weights) * first > 2 * _noise(problem) + ROUNDING * np.abs(values(point))
+    if not (suspects := suspects & (weights * first > VISIBLE * (reach + least_slope * norm(lengths)))).any():
         return None
-    ray = box.random_step(point.x, RAY, np.random.default_rng(0))
-    gap = np.minimum(point.x - box.low, box.high - point.x)
-    if problem.noisy:
-        kinked |= _under_the_noise(problem, point, mu, gap)
-    elif any(one.central for one in problem.functions):
-        kinked |= _averaged_over(problem, point, mu, ray * (gap > np.abs(ray)), least_slope)
-    if not problem.noisy and np.count_nonzero(ray * (gap == 0)) > 1:
-        kinked |= _hidden_in_the_corner(problem, point, mu, ray * (gap == 0), least_slope)
-    return Kinks(np.sign(np.append(mu, 1.0)) * kinked, np.zeros_like(kinked)) if kinked.any() else None
+    ratio = bend(WIDER_BY * near) / np.where(suspects, WIDER_BY * first, np.inf)
+    turns = np.sign(weights) * ((STILL_LEVEL[0] < ratio) & (ratio < STILL_LEVEL[1]))
+    return Kinks(turns, np.zeros_like(suspects)) if turns.any() else None

@@ -4,36 +4,33 @@
 
 # %% auto #0
 __all__ = ['MOST_ROWS', 'MOST_NAMES', 'NEGLIGIBLE', 'UNBALANCED', 'LAGGING', 'LESS_NOISE', 'RESCALE', 'DEAR_DIFFERENCES',
-           'Account', 'undefined_message', 'message']
+           'message']
 
-# %% ../../../nbs/solver/report/02_messages.ipynb #1548a654
+# %% ../../../nbs/solver/report/02_messages.ipynb #64d70388
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from smoothpen._common.arrays import Array
 from smoothpen._solver.problem.noisy import very_noisy
 from smoothpen._solver.problem.problem import Point, Problem
-from smoothpen._solver.recovery.outcomes import Ending, Findings
-from smoothpen._solver.settings.options import Status
-from smoothpen._solver.verdict.stopping import FEASIBILITY_TOL
+from smoothpen._solver.recovery.run import Run
+from smoothpen._solver.settings.options import Options, Status
+from smoothpen._solver.verdict.status import Evidence, status_of
+from smoothpen._solver.verdict.stopping import WIDEST_OPTIMALITY, Certificate
+from smoothpen._solver.verdict.tolerances import (
+    FEASIBILITY_TOL,
+    OPTIMALITY_TOL,
+    Tolerances,
+    aimed_at,
+    required,
+    sufficient,
+)
 
-# %% ../../../nbs/solver/report/02_messages.ipynb #c95890e8
+# %% ../../../nbs/solver/report/02_messages.ipynb #41e8f774
 MOST_ROWS, MOST_NAMES = 6, 4  # listed in one message
 NEGLIGIBLE = 1e-5  # of the worst violation
-
-
-@dataclass(frozen=True)
-class Account:
-    """The facts that a message is written from."""
-
-    problem: Problem
-    ending: Ending
-    findings: Findings
-    start: Array
-    row_scales: Array
-    was_flat: bool  # whether the objective's gradient was zero at every point
 
 
 def _listed(items: Sequence[str], total: int) -> str:
@@ -44,43 +41,43 @@ def _names(names: Sequence[str]) -> str:
     return _listed(names[:MOST_NAMES], len(names))
 
 
-def _broken(account: Account, point: Point) -> str:
+def _broken(run: Run, point: Point) -> str:
     """The rows that a point breaks, worst first, and by how much."""
-    share = np.maximum(point.excess, 0) / account.row_scales
+    share = np.maximum(point.excess, 0) / run.scales.rows
     rows = np.flatnonzero(share > NEGLIGIBLE * share.max())
     worst = rows[np.argsort(-share[rows], kind="stable")][:MOST_ROWS]
-    return _listed([f"{account.problem.row_name(row)} by {point.excess[row]:.3g}" for row in worst], len(rows))
+    return _listed([f"{run.problem.row_name(row)} by {point.excess[row]:.3g}" for row in worst], len(rows))
 
 
 def _variables(indices: Array) -> str:
     return _listed([f"x[{j}]" for j in indices[:MOST_ROWS]], len(indices))
 
-# %% ../../../nbs/solver/report/02_messages.ipynb #f0ba954b
+# %% ../../../nbs/solver/report/02_messages.ipynb #dd33cac4
 UNBALANCED = 1e-3  # of the pulls on a variable; more than this is left for a bound to hold
 LAGGING = 100  # a runner has moved at least the square root of the farthest move, divided by this
 
 
-def _infeasible(account: Account) -> str:
-    problem, point = account.problem, account.findings.compromise or account.ending.certificate.point
+def _infeasible(run: Run) -> str:
+    problem, point = run.problem, run.evidence.compromise or run.evidence.certificate.point
     certain = problem.rows_are_linear
-    pull = np.sign(point.c - problem.lower) * np.maximum(point.excess, 0) / account.row_scales**2
-    pressed = np.abs(pull @ point.jac) > UNBALANCED * (np.abs(pull) @ point.abs_jac)
+    weights = np.sign(point.c - problem.lower) * np.maximum(point.excess, 0) / run.scales.rows**2
+    pressed = np.abs(weights @ point.jac) > UNBALANCED * (np.abs(weights) @ point.abs_jac)
     walls = np.flatnonzero(pressed & ((point.x <= problem.box.low) | (point.x >= problem.box.high)))
     text = f"The problem is {'' if certain else 'locally '}infeasible. "
-    text += f"The least-squares compromise breaks {_broken(account, point)}"
+    text += f"The least-squares compromise breaks {_broken(run, point)}"
     text += f", against the bounds of {_variables(walls)}. " if walls.size else ". "
-    text += f"The returned point, chosen to break few, breaks {_broken(account, account.ending.certificate.point)}. "
+    text += f"The returned point, chosen to break few, breaks {_broken(run, run.evidence.certificate.point)}. "
     return text + "Check the signs and limits of these constraints" + ("." if certain else ", or try another start.")
 
 
-def _unbounded(account: Account) -> str:
-    if (pole := account.findings.pole) is not None:
+def _unbounded(run: Run) -> str:
+    if (pole := run.evidence.pole) is not None:
         return (
             f"The problem appears unbounded: the objective falls to -inf at the bounds of {_variables(pole)}. "
             "Move those bounds inward, or check the objective's sign."
         )
-    point = account.ending.certificate.point
-    moves = (point.x - account.start) / np.maximum(np.abs(account.start), 1.0)
+    point = run.evidence.certificate.point
+    moves = (point.x - run.start.x) / np.maximum(np.abs(run.start.x), 1.0)
     fast = np.flatnonzero(np.abs(moves) > np.sqrt(np.abs(moves).max()) / LAGGING + 1)
     runners = [f"x[{j}] to {'+' if moves[j] > 0 else '-'}inf" for j in fast[:MOST_ROWS]]
     return (
@@ -88,7 +85,7 @@ def _unbounded(account: Account) -> str:
         f"{_listed(runners, len(fast))}. Add a bound or a constraint on them, or check the objective's sign."
     )
 
-# %% ../../../nbs/solver/report/02_messages.ipynb #0b26c712
+# %% ../../../nbs/solver/report/02_messages.ipynb #f771c1b0
 LESS_NOISE = "Tighten the tolerances of any inner solver, compute in double precision, or loosen the tolerances."
 RESCALE = (
     "The objective is a valley too narrow for double precision. Rescale and centre the variables or the data, "
@@ -96,52 +93,88 @@ RESCALE = (
 )
 
 
-def _noise(account: Account) -> str:
+def _noise(run: Run) -> str:
     """The functions that are noisy or jump, and by how much."""
-    found, functions = account.ending.certificate, account.problem.functions
-    noisy = very_noisy(account.problem)
-    if not noisy and (found.passed or found.blurred):
-        noisy = [one for one in functions if one.stencil.noisy]
-    sentences = [f"{one.name} is noisy, with errors of about {one.noise.level.max():.0e}." for one in noisy]
-    sentences += [
-        f"{name} is noisy or not continuous: it jumps by {size:.0e}." for name, size in account.findings.jumps
+    found, functions = run.evidence.certificate, run.problem.functions
+    noisy = very_noisy(run.problem)
+    if not noisy and (found.optimality <= WIDEST_OPTIMALITY or found.inconclusive):
+        noisy = [function for function in functions if function.stencil.noisy]
+    kinds = {
+        function: "jumps" if np.max(function.noise.jumps) > function.noise.fine.max() else "errors"
+        for function in noisy
+    }
+    sentences = [
+        f"{function.name} is noisy, with {kinds[function]} of about {function.noise.level.max():.0e}."
+        for function in noisy
     ]
+    sentences += [f"{name} is noisy or not continuous: it jumps by {size:.0e}." for name, size in run.evidence.jumps]
     return " ".join(sentences[:MOST_NAMES])
 
 
-def _converged(account: Account) -> str:
-    found, cost = account.ending.certificate, account.findings.feasibility_cost
-    text = "Converged: the point passes the feasibility and optimality tests."
-    if found.by_noise or (account.problem.noisy and found.point.violation > FEASIBILITY_TOL):
-        text = (
-            f"Converged as far as noise allows, to violation {found.point.violation:.0e} and optimality "
-            f"{found.optimality:.0e}. {_noise(account)}"
-        )
-    if account.was_flat:
-        text += " The objective was flat wherever it was tried; if it should not be, start elsewhere."
-    if cost is not None:
-        text += f" The inequalities hold exactly, which changed the objective by {cost:+.1e}."
+def _missed_aims(options: Options, found: Certificate) -> str:
+    """A sentence for each tight aim that a solution does not meet."""
+    aims, needed, text = aimed_at(options), required(options), ""
+    if aims.feasibility < min(needed.feasibility, found.point.violation):
+        text += f" catol={options.catol:g} was not reached: the violation is {found.point.violation:.1e}."
+    if aims.optimality < min(needed.optimality, found.optimality):
+        by_gtol = options.gtol is not None and options.gtol <= aims.optimality
+        asked = f"gtol={options.gtol:g}" if by_gtol else f"ftol={options.ftol:g}"
+        text += f" {asked} was not reached: the residual is {found.optimality:.1e}."
     return text
 
-# %% ../../../nbs/solver/report/02_messages.ipynb #5ce074fb
-def _stalled(account: Account) -> str:
-    best = account.ending.certificate
-    if account.findings.no_interior:
+
+def _converged(run: Run) -> str:
+    found, cost, tolerances = run.evidence.certificate, run.evidence.feasibility_cost, sufficient(run.problem.options)
+    text = "Converged: the point passes the feasibility and optimality tests."
+    leans_on_noise = run.problem.noisy and (found.widened or found.point.violation > FEASIBILITY_TOL)
+    if leans_on_noise or found.optimality > tolerances.optimality:
+        text = (
+            f"Converged as far as noise allows, to violation {found.point.violation:.0e} and optimality "
+            f"{found.optimality:.0e}. {_noise(run)}"
+        )
+    if not run.peak_slopes.any():
+        text += " The objective was flat wherever it was tried; if it should not be, start elsewhere."
+    if run.evidence.unsearched:
+        text += f" The check for a narrow valley had to leave out {run.evidence.unsearched} of the variables."
+    if cost is not None:
+        text += f" The inequalities hold exactly, which changed the objective by {cost:+.1e}."
+    return text + _missed_aims(run.problem.options, found)
+
+# %% ../../../nbs/solver/report/02_messages.ipynb #b0a9cd6a
+def _shortfall(run: Run) -> str:
+    """Only a residual that fails is quoted."""
+    found, tolerances = run.evidence.certificate, run.test.tolerances
+    residuals = zip(("violation", "optimality"), (found.point.violation, found.optimality), tolerances, strict=False)
+    misses = [f"{name} {residual:.1e}" for name, residual, tolerance in residuals if residual > tolerance]
+    return f"The run stalled at {' and '.join(misses) or 'a point that could not be confirmed as a solution'}."
+
+
+def _meets_the_defaults(run: Run) -> bool:
+    found, test = run.evidence.certificate, replace(run.test, tolerances=Tolerances())
+    if run.test.tolerances == test.tolerances or not found.point.is_differentiated:
+        return False
+    return test.feasible(found.point) and (found.optimality <= OPTIMALITY_TOL or test(found.point, found.mu).passed)
+
+
+def _stalled(run: Run) -> str:
+    evidence, text = run.evidence, _shortfall(run)
+    if evidence.no_interior:
         return (
             "A solution was found, but no point near it meets every inequality exactly. Write a pair of opposite "
             "inequalities as one equality, or turn exactly_feasible off."
         )
-    text = f"The run stalled at violation {best.point.violation:.1e} and optimality {best.optimality:.1e}. "
-    if account.findings.wrong_derivative:  # first, since values that contradict it also look like a valley or noise
-        return text + account.findings.wrong_derivative + " Correct it, or leave it out."
-    if account.findings.in_a_valley:
-        return text + RESCALE
-    if noise := _noise(account):
-        return f"{text}{noise} That is too much for the tolerances. {LESS_NOISE}"
-    return (
-        text
-        + "Try looser tolerances if these are small; else check that the functions are smooth, or try another start."
-    )
+    if evidence.wrong_derivative:  # first, since values that contradict it also look like a valley or noise
+        return f"{text} {evidence.wrong_derivative} Correct it, or leave it out."
+    if evidence.in_a_valley:
+        return f"{text} {RESCALE}"
+    if meets_the_defaults := _meets_the_defaults(run):
+        text += (
+            " The point meets the default tolerances, but not those that were set. "
+            "Set ftol in their place to aim for that accuracy without demanding it."
+        )
+    if noise := _noise(run):
+        return f"{text} {noise} That is too much for the tolerances. {LESS_NOISE}"
+    return text if meets_the_defaults else f"{text} Check that the functions are smooth, or try another start."
 
 
 def _kinks(names: Sequence[str]) -> str:
@@ -151,33 +184,37 @@ def _kinks(names: Sequence[str]) -> str:
     )
 
 
-def undefined_message(names: list[str]) -> str:
+def _undefined(problem: Problem, names: Sequence[str]) -> str:
+    complex_ones = [function.name for function in problem.functions if function.was_complex]
     return (
         f"A value or derivative of {_names(names)} is not finite at the start, nor at any point tried "
         "near it. Start where every function is defined, and add bounds that keep it so."
+        + (f" {_names(complex_ones)} returned a complex number, which counts as undefined." if complex_ones else "")
     )
 
-# %% ../../../nbs/solver/report/02_messages.ipynb #99afbfb7
+# %% ../../../nbs/solver/report/02_messages.ipynb #06ef357b
 DEAR_DIFFERENCES = 50  # variables
 
 
-def message(account: Account) -> str:
+def message(problem: Problem, evidence: Evidence, run: Run | None) -> str:
     """What happened, and what to try next."""
-    status, limit = account.ending.status, account.ending.limit
-    if status is Status.SUCCESS:
-        return _converged(account)
+    status, cause = status_of(evidence), evidence.interruption
     if status is Status.STOPPED:
         return "`callback` raised `StopIteration`. Pass this result as warm_start to go on."
     if status is Status.OUT_OF_BUDGET:
-        text = f"Out of budget: the limit {limit}={getattr(account.problem.options, limit):g} was reached. "
+        text = f"Out of budget: the limit {cause}={getattr(problem.options, cause):g} was reached. "
         text += "Raise it, or pass this result as warm_start to go on."
+    elif run is None:
+        return _undefined(problem, evidence.undefined)
     elif status is Status.NOT_FINITE:
         text = "Every step from here led to a value that is not finite. Add bounds that keep the functions defined."
     else:
-        text = {Status.INFEASIBLE: _infeasible, Status.UNBOUNDED: _unbounded, Status.STALLED: _stalled}[status](account)
-    slow = [one.name for one in account.problem.functions if one.costly]
-    if slow and account.problem.n > DEAR_DIFFERENCES and status in (Status.OUT_OF_BUDGET, Status.STALLED):
-        text += f" Each gradient of {_names(slow)} took {account.problem.n} calls or more: supply a jac."
-    findings = account.findings
-    is_explained = findings.wrong_derivative or findings.pole is not None  # either can look like a kink
-    return text + (_kinks(findings.kinked) if findings.kinked and not is_explained else "")
+        writers = {Status.SUCCESS: _converged, Status.INFEASIBLE: _infeasible, Status.UNBOUNDED: _unbounded}
+        text = writers.get(status, _stalled)(run)
+    slow = [function.name for function in problem.functions if function.costly]
+    if slow and problem.n > DEAR_DIFFERENCES and status in (Status.OUT_OF_BUDGET, Status.STALLED):
+        text += f" Each gradient of {_names(slow)} took {problem.n} calls or more: supply a jac."
+    is_explained = status is Status.SUCCESS or evidence.wrong_derivative or evidence.pole is not None
+    if evidence.nonsmooth and not is_explained:
+        text += _kinks(evidence.nonsmooth)
+    return " ".join([text, *(function.correction for function in problem.functions if function.correction)])

@@ -5,19 +5,21 @@
 # %% auto #0
 __all__ = ['LAYOUT', 'LOOSEST_GOAL', 'LEAST_RESIDUAL', 'LONGEST_HISTORY', 'MOST_VARIABLES_KEPT', 'Monitor']
 
-# %% ../../../nbs/solver/report/01_monitor.ipynb #e71ce000
+# %% ../../../nbs/solver/report/01_monitor.ipynb #2d63f29c
 from math import log
 from typing import Any
 
 from scipy.optimize import OptimizeResult
 
-from smoothpen._common.progress import PATIENCE, as_listener, progress_bar
+from smoothpen._common.progress import as_listener, progress_bar
 from smoothpen._solver.problem.problem import Problem
 from smoothpen._solver.report.result import scipy_fields
-from smoothpen._solver.settings.options import Interrupted, Status, Verbosity
-from smoothpen._solver.verdict.stopping import OPTIMALITY_TOL, Certificate
+from smoothpen._solver.settings.options import Interrupted, Verbosity
+from smoothpen._solver.step.model import PATIENCE
+from smoothpen._solver.verdict.stopping import Certificate
+from smoothpen._solver.verdict.tolerances import OPTIMALITY_TOL
 
-# %% ../../../nbs/solver/report/01_monitor.ipynb #26fb79f6
+# %% ../../../nbs/solver/report/01_monitor.ipynb #9299a539
 LAYOUT = "minimize {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
 LOOSEST_GOAL, LEAST_RESIDUAL = 0.1, 1e-300  # these keep both logarithms finite and below zero
 
@@ -35,7 +37,7 @@ def _print_row(row: dict[str, Any]) -> None:
         print(f"{'nit':>5} {'nfev':>6} {'fun':>17} {'violation':>10} {'optimality':>10}  phase")
     print("{nit:5} {nfev:6} {fun:17.10g} {violation:10.1e} {optimality:10.1e}  {phase}".format(**row))
 
-# %% ../../../nbs/solver/report/01_monitor.ipynb #77bc66ac
+# %% ../../../nbs/solver/report/01_monitor.ipynb #64d0c012
 LONGEST_HISTORY, MOST_VARIABLES_KEPT = 1000, 100
 
 
@@ -72,7 +74,7 @@ class Monitor:
             try:
                 self.listener(state)
             except StopIteration:
-                raise Interrupted(Status.STOPPED) from None
+                raise Interrupted("callback") from None
 
     def _show(self, row: dict[str, Any]) -> None:
         options = self.budget.options

@@ -5,17 +5,17 @@
 # %% auto #0
 __all__ = ['UNDEFINED', 'TOUCHING', 'NUMBERS_KEPT', 'LONGEST_QUOTE', 'ErrorLog', 'quote']
 
-# %% ../../../nbs/solver/settings/02_errors.ipynb #cd509a02
+# %% ../../../nbs/solver/settings/02_errors.ipynb #6ff92af7
 from collections import deque
 from time import perf_counter
 
 from smoothpen._common.arrays import Array, norm
 from smoothpen._common.bounds import Box
 
-# %% ../../../nbs/solver/settings/02_errors.ipynb #304da277
+# %% ../../../nbs/solver/settings/02_errors.ipynb #e4d90d94
 UNDEFINED = (ValueError, ArithmeticError, RuntimeWarning)
 
-# %% ../../../nbs/solver/settings/02_errors.ipynb #b5f0fca5
+# %% ../../../nbs/solver/settings/02_errors.ipynb #fb46fbc5
 TOUCHING = 1e-6  # of a variable's size: longer than a forward difference, and shorter than any step of consequence
 NUMBERS_KEPT = 10**5  # in the points of the latest errors
 
@@ -41,7 +41,7 @@ class ErrorLog:
             return self.first[1]
         return self.last if any(norm((y - x) / reach) <= 1 for y in self.points) else None
 
-# %% ../../../nbs/solver/settings/02_errors.ipynb #bd70431a
+# %% ../../../nbs/solver/settings/02_errors.ipynb #ab8c041c
 LONGEST_QUOTE = 200  # characters
 
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['LAST_CALL', 'Verbosity', 'Options', 'read_options', 'Status', 'Interrupted', 'Budget']
 
-# %% ../../../nbs/solver/settings/01_options.ipynb #7428442a
+# %% ../../../nbs/solver/settings/01_options.ipynb #03d07a4f
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
@@ -21,7 +21,7 @@ from scipy.optimize import OptimizeWarning
 from smoothpen._common.constraints import are_steps
 from smoothpen._common.pool import Pool
 
-# %% ../../../nbs/solver/settings/01_options.ipynb #1469fd43
+# %% ../../../nbs/solver/settings/01_options.ipynb #060a5645
 class Verbosity(IntEnum):
     """The levels of SciPy's `iprint` and `verbose`."""
 
@@ -29,7 +29,7 @@ class Verbosity(IntEnum):
     MESSAGE = 1
     TABLE = 2
 
-# %% ../../../nbs/solver/settings/01_options.ipynb #82132308
+# %% ../../../nbs/solver/settings/01_options.ipynb #c1431b5b
 @dataclass(frozen=True)
 class Options:
     """The options of `minimize`, whose docstring explains them."""
@@ -67,7 +67,7 @@ class Options:
             return self.iprint
         return Verbosity.TABLE if self.disp else Verbosity.SILENT
 
-# %% ../../../nbs/solver/settings/01_options.ipynb #d88b21a4
+# %% ../../../nbs/solver/settings/01_options.ipynb #ec0c4245
 _POSITIVE = ("a positive, finite number", lambda v: isinstance(v, Real) and 0 < float(v) < inf)
 _LIMIT = ("a number, zero or more", lambda v: isinstance(v, Real) and float(v) >= 0)
 _LEVEL = ("a number", lambda v: isinstance(v, Real))
@@ -95,7 +95,7 @@ _RULES: dict[str, tuple[str, Callable[[Any], bool]]] = {
 _NAMES = [field.name for field in fields(Options)]
 _SCIPY_NAMES = {"xtol": "optimality_tol", "xatol": "optimality_tol", "fatol": "ftol", "maxfun": "maxfev"}
 
-# %% ../../../nbs/solver/settings/01_options.ipynb #5fa8bca5
+# %% ../../../nbs/solver/settings/01_options.ipynb #ff1ef288
 def read_options(given: dict[str, Any]) -> Options:
     """Check each option. None means the default, and `tol` stands for both tolerances."""
     known = {}
@@ -112,7 +112,7 @@ def read_options(given: dict[str, Any]) -> Options:
         known = {"feasibility_tol": tol, "optimality_tol": tol} | known
     return Options(**known)
 
-# %% ../../../nbs/solver/settings/01_options.ipynb #bba81823
+# %% ../../../nbs/solver/settings/01_options.ipynb #0a38c26b
 class Status(IntEnum):
     SUCCESS = 0
     OUT_OF_BUDGET = 1
@@ -124,13 +124,13 @@ class Status(IntEnum):
 
 
 class Interrupted(Exception):
-    """Ends a run from any depth. `limit` names the option that was reached, and is empty if a callback said stop."""
+    """Ends a run from any depth. `cause` names the option whose limit was reached, or is "callback"."""
 
-    def __init__(self, status: Status, limit: str = "") -> None:
-        super().__init__(status, limit)
-        self.status, self.limit = status, limit
+    def __init__(self, cause: str) -> None:
+        super().__init__(cause)
+        self.cause = cause
 
-# %% ../../../nbs/solver/settings/01_options.ipynb #56efc271
+# %% ../../../nbs/solver/settings/01_options.ipynb #0c03d32d
 LAST_CALL = 1  # of the objective, held back for the point that is returned
 
 
@@ -149,18 +149,9 @@ class Budget:
     def seconds(self) -> float:
         return perf_counter() - self.started
 
-    def note_tracing(self) -> None:
-        self.has_traced = True
-
     @property
     def is_spent(self) -> bool:
         return self.nfev + 1 > self.options.maxfev
-
-    def enforce(self) -> None:
-        self.enforced = True
-
-    def release(self) -> None:
-        self.enforced = False
 
     def ration(self, iterations: int, calls: int) -> None:
         """Allow at most this much more."""
@@ -169,22 +160,13 @@ class Budget:
 
     def check_time(self) -> None:
         if self.enforced and perf_counter() - self.started > self.options.max_time:
-            raise Interrupted(Status.OUT_OF_BUDGET, "max_time")
+            raise Interrupted("max_time")
 
     def count_call(self, calls: int = 1) -> None:
         if self.enforced and self.nfev + calls + LAST_CALL > self.most_calls:
-            raise Interrupted(Status.OUT_OF_BUDGET, "maxfev")
+            raise Interrupted("maxfev")
         self.nfev += calls
-
-    def count_gradient(self) -> None:
-        self.njev += 1
-
-    def count_hessian(self) -> None:
-        self.nhev += 1
-
-    def count_iteration(self) -> None:
-        self.nit += 1
 
     def check_iterations(self) -> None:
         if self.nit >= self.most_iterations:
-            raise Interrupted(Status.OUT_OF_BUDGET, "maxiter")
+            raise Interrupted("maxiter")

@@ -6,20 +6,20 @@
 __all__ = ['CLEAR_OF_NOISE', 'CLOSE_ENOUGH', 'LEAST_RATIO', 'MOST_RATIO', 'LEAST_CHANGE', 'MOST_CHANGE', 'LONG_STEP',
            'second_look', 'correction', 'newton_pair']
 
-# %% ../../../nbs/solver/step/06_corrections.ipynb #1e9fc701
+# %% ../../../nbs/solver/step/06_corrections.ipynb #b5bb94b2
 from dataclasses import replace
 
 import numpy as np
 
 from smoothpen._common.arrays import Array, Matrix, norm
-from smoothpen._solver.curvature.limited import newton_direction
+from smoothpen._solver.curvature.limited import conjugate_gradients
 from smoothpen._solver.curvature.products import lagrangian_hessian
 from smoothpen._solver.problem.problem import Point, Problem
 from smoothpen._solver.step.model import STIFF
 from smoothpen._solver.step.quadratic import solve_model, solve_quickly
 from smoothpen._solver.step.step import Proposal, scaled_limits
 
-# %% ../../../nbs/solver/step/06_corrections.ipynb #788edce7
+# %% ../../../nbs/solver/step/06_corrections.ipynb #1f081bef
 CLEAR_OF_NOISE = 1e3  # the model's quadratic term must be this many times the noise, or values cannot judge it
 CLOSE_ENOUGH = 0.03  # a curvature within this share of the truth is left alone
 LEAST_RATIO, MOST_RATIO = 0.05, 10  # of the corrected curvature to the model's: one value is trusted only so far
@@ -48,7 +48,7 @@ def second_look(proposal: Proposal, point: Point, trial: Point, noise: float) ->
         return None
     return np.asarray(step.d * scales.x)
 
-# %% ../../../nbs/solver/step/06_corrections.ipynb #fbc7933d
+# %% ../../../nbs/solver/step/06_corrections.ipynb #d12e0bf7
 def correction(problem: Problem, proposal: Proposal, trial: Point, planned: Array) -> Array | None:
     """The shortest move from the trial point that undoes the rows' drift, by the old Jacobian."""
     model, scales, solution, n = proposal.scaled.model, proposal.scaled.scales, proposal.solution, problem.n
@@ -66,7 +66,7 @@ def correction(problem: Problem, proposal: Proposal, trial: Point, planned: Arra
     )
     return np.asarray(solve_model(shortest, solution.only_active_set()).d * scales.x)
 
-# %% ../../../nbs/solver/step/06_corrections.ipynb #ab4cdbf8
+# %% ../../../nbs/solver/step/06_corrections.ipynb #8eaca9c1
 def newton_pair(problem: Problem, proposal: Proposal, point: Point, B: Matrix) -> tuple[Array, Array] | None:
     """Newton's step s on the proposal's active set, and H s. None if the Hessian is not positive along it."""
     solve, d = proposal.solution.solve, proposal.d
@@ -78,6 +78,6 @@ def newton_pair(problem: Problem, proposal: Proposal, point: Point, B: Matrix) -
     def precondition(residual: Array) -> Array:
         return np.asarray(solve(np.append(residual * unit, rows))[: problem.n] * unit)
 
-    s = d + newton_direction(product, precondition, B @ d - product(d))
+    s = d + conjugate_gradients(product, precondition, B @ d - product(d))
     image = product(s)
     return (s, image) if s @ image > 0 else None

@@ -6,7 +6,7 @@
 __all__ = ['TINY', 'SOFTEST_GUESS', 'Directions', 'MOST_ITERATIONS', 'LEAST_STEP', 'LAST_RESIDUAL', 'LAST_PRODUCT',
            'CENTRING_POWER', 'LEAST_CENTRING', 'NEARLY_ALL', 'PUSHING', 'HOLDING', 'interior_point']
 
-# %% ../../../nbs/solver/step/03_interior.ipynb #a742a735
+# %% ../../../nbs/solver/step/03_interior.ipynb #6d924aa6
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -16,7 +16,7 @@ from smoothpen._common.arrays import Array, norm
 from smoothpen._solver.step.model import Model, Step
 from smoothpen._solver.step.systems import OFF
 
-# %% ../../../nbs/solver/step/03_interior.ipynb #06e21a37
+# %% ../../../nbs/solver/step/03_interior.ipynb #4a29e88f
 class _Limits:
     """The model's finite limits, each written as sign · value ≤ limit. Variables come first, then rows."""
 
@@ -32,11 +32,11 @@ class _Limits:
         return np.bincount(self.entry, per_limit, len(self.equal)).astype(float, copy=False)
 
 
-def _reach(values: Array, changes: Array) -> float:
+def _step_to_boundary(values: Array, changes: Array) -> float:
     """The longest step, up to 1, that keeps positive values positive."""
     return 1 / max(1.0, float((-changes / values).max(initial=0.0)))
 
-# %% ../../../nbs/solver/step/03_interior.ipynb #f94d75fc
+# %% ../../../nbs/solver/step/03_interior.ipynb #a0e252dd
 TINY = 1e-300
 SOFTEST_GUESS = 1e-2  # with no gradient, the force is the length over the regularisation, or over this
 
@@ -46,13 +46,13 @@ def _length_and_force(model: Model, limits: _Limits) -> tuple[float, float]:
     length = max(min(force, 1.0), -limits.limit.min(initial=0.0), np.abs(limits.target).max(initial=0.0))
     return length, max(force, length / max(model.regularisation, 1.0 if model.grad.any() else SOFTEST_GUESS))
 
-# %% ../../../nbs/solver/step/03_interior.ipynb #5cebae92
+# %% ../../../nbs/solver/step/03_interior.ipynb #45299d30
 Directions: TypeAlias = Callable[[Array], tuple[Array, Array, Array]]  # to the changes in (d, μ), in s and in z
 
 
 def _linearised(model: Model, limits: _Limits, d: Array, mu: Array, slack: Array, dual: Array) -> Directions:
     J, regularisation, n, equal, sign = model.J, model.regularisation, len(d), limits.equal, limits.sign
-    values, pull = np.append(d, J @ d - regularisation * mu), -model.grad - model.B @ d - mu @ J
+    values, downhill = np.append(d, J @ d - regularisation * mu), -model.grad - model.B @ d - mu @ J
     outside, stiffness = sign * values[limits.entry] + slack - limits.limit, limits.gather(dual / slack)
     loose = np.where(equal[n:], 0.0, 1 / np.maximum(stiffness[n:], 1 / OFF))
     solve = model.factor(np.where(equal[:n], OFF, stiffness[:n]), regularisation + loose)
@@ -60,13 +60,13 @@ def _linearised(model: Model, limits: _Limits, d: Array, mu: Array, slack: Array
     def direction(fall: Array) -> tuple[Array, Array, Array]:
         push = limits.gather(sign * (dual + (dual * outside - fall) / slack))
         rows = np.where(equal[n:], limits.target - values[n:], (mu - push[n:]) * loose * (loose < OFF))
-        move = solve(np.append((pull - push[:n]) * ~equal[:n], rows))
+        move = solve(np.append((downhill - push[:n]) * ~equal[:n], rows))
         closing = -outside - sign * np.append(move[:n], J @ move[:n] - regularisation * move[n:])[limits.entry]
         return move, closing, -(fall + dual * closing) / slack
 
     return direction
 
-# %% ../../../nbs/solver/step/03_interior.ipynb #0aeddf40
+# %% ../../../nbs/solver/step/03_interior.ipynb #2727ed63
 MOST_ITERATIONS, LEAST_STEP = 80, 1e-10
 LAST_RESIDUAL, LAST_PRODUCT = 1e-10, 1e-13  # as shares of the first ones
 CENTRING_POWER, LEAST_CENTRING, NEARLY_ALL = 3, 1e-5, 0.995
@@ -87,13 +87,15 @@ def interior_point(model: Model, largest_multiplier: float) -> tuple[Step, Step]
             break
         direction = _linearised(model, limits, d, mu, slack, dual)
         _, ds, dz = direction(products)
-        reach = min(_reach(slack, ds), _reach(dual, dz))
-        move, ds, dz = direction(products + reach * ds * dz - max((1 - reach) ** CENTRING_POWER, LEAST_CENTRING) * mean)
-        reach = min(1.0, NEARLY_ALL * min(_reach(slack, 2 * ds), _reach(dual, 2 * dz)) * 2)
-        if not np.isfinite(move).all() or not reach > LEAST_STEP:
+        step_length = min(_step_to_boundary(slack, ds), _step_to_boundary(dual, dz))
+        move, ds, dz = direction(
+            products + step_length * ds * dz - max((1 - step_length) ** CENTRING_POWER, LEAST_CENTRING) * mean
+        )
+        step_length = min(1.0, NEARLY_ALL * min(_step_to_boundary(slack, 2 * ds), _step_to_boundary(dual, 2 * dz)) * 2)
+        if not np.isfinite(move).all() or not step_length > LEAST_STEP:
             break
-        d, mu, left = d + reach * move[:n], mu + reach * move[n:], left * (1 - reach)
-        slack, dual = slack + reach * ds, dual + reach * dz
+        d, mu, left = d + step_length * move[:n], mu + step_length * move[n:], left * (1 - step_length)
+        slack, dual = slack + step_length * ds, dual + step_length * dz
     firmness, d = dual * length / (slack * force), np.clip(d, model.low, model.high)
     pushes = [limits.gather(limits.sign * dual * (firmness > least)) for least in (PUSHING, HOLDING)]
     answer, active = (Step(d, mu * (limits.equal[n:] | (push[n:] != 0)), push[:n]) for push in pushes)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['STIFF', 'FAINT', 'ROUNDING', 'LEAST_SLACK', 'FEWER_CHANGES', 'PATIENCE', 'Model', 'Step', 'active_set']
 
-# %% ../../../nbs/solver/step/02_model.ipynb #46f04d8a
+# %% ../../../nbs/solver/step/02_model.ipynb #883c65e8
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +16,7 @@ from smoothpen._common.arrays import Array, Matrix
 from smoothpen._solver.step.factors import SparseFactors
 from smoothpen._solver.step.systems import OFF, Solve, factor_dense, factor_wide, refine, with_low_rank
 
-# %% ../../../nbs/solver/step/02_model.ipynb #f74fa668
+# %% ../../../nbs/solver/step/02_model.ipynb #5e6a29c4
 STIFF = 1e-13  # the regularisation of a band that is meant to hold
 
 
@@ -60,7 +60,7 @@ class Model:
         rough = solve if B.W is None else with_low_rank(solve, B.W, B.M, m)
         return lambda rhs: refine(rough, apply, rhs)[0]
 
-# %% ../../../nbs/solver/step/02_model.ipynb #95e7cadc
+# %% ../../../nbs/solver/step/02_model.ipynb #fb5c6158
 FAINT = 1e-100  # a multiplier that has a sign and no weight
 
 
@@ -75,14 +75,14 @@ class Step:
         """A guess that keeps which limits hold, but not how hard they push."""
         return Step(self.d, FAINT * np.sign(self.mu), self.nu)
 
-# %% ../../../nbs/solver/step/02_model.ipynb #2fca2520
+# %% ../../../nbs/solver/step/02_model.ipynb #e9fde356
 def _next_sides(sides: Array, multipliers: Array, values: Array, low: Array, high: Array, slack: float) -> Array:
     """Which limit holds each entry next: +1, −1 or none. Keep those that push, and add those that are broken."""
     broken = (values > high + slack).view(np.int8) - (values < low - slack).view(np.int8)
     pushing = multipliers * sides > -slack
     return np.where(low == high, np.int8(1), np.where(sides == 0, broken, sides * pushing))
 
-# %% ../../../nbs/solver/step/02_model.ipynb #059bf030
+# %% ../../../nbs/solver/step/02_model.ipynb #ad79830a
 ROUNDING, LEAST_SLACK = 1e-11, 1e-16  # a limit may be broken by this share of the step, and by this much in any case
 FEWER_CHANGES, PATIENCE = 0.9, 3  # the share of the fewest changes that is progress, and the rounds allowed without
 
@@ -98,8 +98,8 @@ def active_set(model: Model, mu: Array, nu: Array, rounds: int) -> Step | None:
         held, limit = sides != 0, np.where(sides > 0, high, low)
         d, mu = np.where(held[:n], limit[:n], 0.0), shift * held[n:]
         solve = model.factor(OFF * held[:n], np.where(held[n:], model.regularisation, OFF))
-        pull, gap = -model.grad - B @ d - mu @ J, np.where(held[n:], limit[n:] - J @ d, 0.0)
-        move = solve(np.append(pull * ~held[:n], gap))
+        downhill, gap = -model.grad - B @ d - mu @ J, np.where(held[n:], limit[n:] - J @ d, 0.0)
+        move = solve(np.append(downhill * ~held[:n], gap))
         if not np.isfinite(move).all():
             return None
         d, mu = d + move[:n] * ~held[:n], mu + move[n:] * held[n:]

@@ -4,20 +4,21 @@
 
 # %% auto #0
 __all__ = ['FEW', 'ACCURACY', 'ZERO_PIVOT', 'CHANGES_PER_VARIABLE', 'SPARE', 'MOST_ROUNDS', 'QUICK_ROUNDS', 'FINISHING_ROUNDS',
-           'MOST_PASSES', 'EXTRA_ROWS', 'ROUNDING', 'TALL_FOR_DAQP', 'TALL', 'by_daqp', 'solve_by_newton',
-           'solve_quickly', 'solve_model']
+           'MOST_PASSES', 'EXTRA_ROWS', 'ROUNDING', 'TALL_FOR_DAQP', 'TALL', 'NO_SOLUTION', 'LARGEST_MISS',
+           'SWAPS_PER_LIMIT', 'by_daqp', 'solve_by_newton', 'solve_quickly', 'solve_model', 'least_distance']
 
-# %% ../../../nbs/solver/step/04_quadratic.ipynb #944b0d66
+# %% ../../../nbs/solver/step/04_quadratic.ipynb #c5bade47
 from dataclasses import replace
 
 import daqp
 import numpy as np
+from scipy.optimize import nnls
 
-from smoothpen._common.arrays import Array, dense, largest, norm
+from smoothpen._common.arrays import EPS, Array, dense, largest, norm
 from smoothpen._solver.step.interior import interior_point
 from smoothpen._solver.step.model import STIFF, Model, Step, active_set
 
-# %% ../../../nbs/solver/step/04_quadratic.ipynb #52419794
+# %% ../../../nbs/solver/step/04_quadratic.ipynb #b239824b
 FEW = 80  # variables; past that, Newton steps from the last active set cost less than building one afresh
 ACCURACY = 1e-7  # the share of the step by which DAQP may miss a limit
 ZERO_PIVOT = 1e-18
@@ -41,7 +42,7 @@ def by_daqp(model: Model) -> Step | None:
     is_accurate = largest(error) <= ACCURACY * norm(d) + model.regularisation / 5
     return Step(d, multipliers[n:], multipliers[:n]) if is_accurate else None
 
-# %% ../../../nbs/solver/step/04_quadratic.ipynb #d99fe65d
+# %% ../../../nbs/solver/step/04_quadratic.ipynb #6830c960
 MOST_ROUNDS, QUICK_ROUNDS, FINISHING_ROUNDS = 40, 8, 3
 
 
@@ -63,7 +64,7 @@ def _solve_whole(model: Model, guess: Step, largest_multiplier: float, quick: bo
         return active_set(model, guess.mu, guess.nu, QUICK_ROUNDS)
     return solve_by_newton(model, guess, largest_multiplier)
 
-# %% ../../../nbs/solver/step/04_quadratic.ipynb #3c1b7d49
+# %% ../../../nbs/solver/step/04_quadratic.ipynb #b317e4c8
 MOST_PASSES, EXTRA_ROWS = 30, 10
 ROUNDING = 1e-12  # the share of the step by which a row may seem broken
 
@@ -93,7 +94,7 @@ def _solve_by_rows(model: Model, guess: Step, largest_multiplier: float, quick: 
         rows = np.union1d(rows, _worst(excess - slack, 2 * n + EXTRA_ROWS))
     return None
 
-# %% ../../../nbs/solver/step/04_quadratic.ipynb #47e1e34d
+# %% ../../../nbs/solver/step/04_quadratic.ipynb #f4e11f53
 TALL_FOR_DAQP, TALL = 4, 50  # rows for each variable, beyond some spare ones, at which choosing among them pays
 
 
@@ -111,3 +112,27 @@ def solve_quickly(model: Model, guess: Step) -> Step | None:
 def solve_model(model: Model, guess: Step, largest_multiplier: float = np.inf) -> Step:
     step = (_solve_by_rows if _is_tall(model) else _solve_whole)(model, guess, largest_multiplier, quick=False)
     return step or solve_by_newton(model, guess, largest_multiplier)
+
+# %% ../../../nbs/solver/step/04_quadratic.ipynb #16317d9c
+NO_SOLUTION = 1e-12  # the denominator is 1 / (1 + |z|²), and zero if the limits conflict
+LARGEST_MISS = 1e-3  # of the answer's length; limits that nearly conflict give an answer that is all rounding
+SWAPS_PER_LIMIT = 30
+
+
+def least_distance(A: Array, b: Array) -> tuple[Array, Array] | None:
+    """The shortest z with A z ≤ b, and the multipliers. None if there is no such z."""
+    if not len(b):
+        return np.zeros(A.shape[1]), b
+    lengths = np.maximum(np.linalg.norm(A, axis=1), EPS * np.abs(b))
+    lengths[lengths == 0] = 1.0
+    system = -np.vstack([A.T, b]) / lengths
+    try:
+        u = nnls(system, np.eye(len(system))[-1], maxiter=SWAPS_PER_LIMIT * len(b))[0] / lengths
+    except (RuntimeError, ValueError):  # it did not settle, or an entry overflowed
+        return None
+    denominator = 1 + b @ u
+    if not denominator > NO_SOLUTION:
+        return None
+    z = -(u @ A) / denominator
+    is_accurate = largest((A @ z - b) / lengths) <= LARGEST_MISS * max(norm(z), 1.0)
+    return (z, u / denominator) if is_accurate else None

@@ -4,25 +4,24 @@
 
 # %% auto #0
 __all__ = ['MULTIPLIER_CAP', 'LEAST_GRADIENT', 'FIRST_FORCE', 'LAST_FORCE', 'LARGEST_DRIFT', 'LEAST_REGULARISATION', 'HOPELESS',
-           'ScaledModel', 'Proposal', 'scaled_limits', 'allowed_force', 'stiffened', 'Stepper', 'first_multipliers',
-           'inward_step']
+           'ScaledModel', 'Proposal', 'scaled_limits', 'allowed_force', 'stiffened', 'Stepper', 'first_multipliers']
 
-# %% ../../../nbs/solver/step/05_step.ipynb #c4ccd1ed
+# %% ../../../nbs/solver/step/05_step.ipynb #f3d14cd9
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from smoothpen._common.arrays import Array, Matrix, dense, largest, norm, scale_matrix, typical
-from smoothpen._solver.curvature.structured import Structured
+from smoothpen._solver.curvature.limited import Structured
+from smoothpen._solver.problem.noisy import room_for_noise
 from smoothpen._solver.problem.problem import Point, Problem
-from smoothpen._solver.problem.redundancy import room_for_noise
 from smoothpen._solver.problem.scaling import Scales
 from smoothpen._solver.step.factors import SparseFactors
 from smoothpen._solver.step.model import STIFF, Model, Step
 from smoothpen._solver.step.quadratic import solve_model
 from smoothpen._solver.step.systems import OFF
 
-# %% ../../../nbs/solver/step/05_step.ipynb #3222c169
+# %% ../../../nbs/solver/step/05_step.ipynb #e9c1ca92
 @dataclass(frozen=True)
 class ScaledModel:
     """The model at one point, and the units that it is written in."""
@@ -40,7 +39,7 @@ class Proposal:
     mu: Array
     scaled: ScaledModel
     solution: Step  # the same step, in the model's units
-    regularisation: float = 0.0  # of the softened band, if the step needed one
+    regularisation: float = 0.0  # of the elastic mode, if the step needed one
 
 
 def scaled_limits(problem: Problem, scales: Scales, point: Point) -> tuple[Array, Array, Array, Array]:
@@ -49,7 +48,7 @@ def scaled_limits(problem: Problem, scales: Scales, point: Point) -> tuple[Array
     rows = (problem.lower - point.c) * per_row, (problem.upper - point.c) * per_row
     return *rows, (box.low - point.x) / scales.x, (box.high - point.x) / scales.x
 
-# %% ../../../nbs/solver/step/05_step.ipynb #0c3425c2
+# %% ../../../nbs/solver/step/05_step.ipynb #8d24f26d
 MULTIPLIER_CAP = 1e5  # times the gradient; past it, the linearised rows are taken to conflict
 LEAST_GRADIENT = 1e-3  # as a share of the objective's scale, so that a stationary point has a cap too
 FIRST_FORCE, LAST_FORCE = -5, 3.5  # powers of ten, as shares of the cap
@@ -67,7 +66,7 @@ def stiffened(mu: Array) -> float:
     """Where no multipliers exist they grow for ever, and the band must stiffen in step with them."""
     return float(min(max(LARGEST_DRIFT / (mu @ mu + 1), LEAST_REGULARISATION), STIFF))
 
-# %% ../../../nbs/solver/step/05_step.ipynb #b8c9ff38
+# %% ../../../nbs/solver/step/05_step.ipynb #d7dd355a
 class Stepper:
     """Scales the model at each point and solves it, starting from the last solution's active set."""
 
@@ -99,11 +98,9 @@ class Stepper:
         self.guess = step
         return Proposal(step.d * self.scales.x, step.mu * self.per_row * scaled.unit_f, scaled, step, regularisation)
 
-    def soft_step(self, scaled: ScaledModel, regularisation: float, bend: Array | float = 0.0) -> Proposal:
-        """The step when each scaled row, moved by `bend`, costs its squared violation over twice `regularisation`."""
-        model, shift = scaled.model, bend * self.per_row
-        lower, upper = model.lower - shift, model.upper - shift
-        model = replace(model, regularisation=regularisation * scaled.unit_f, lower=lower, upper=upper)
+    def elastic_step(self, scaled: ScaledModel, regularisation: float) -> Proposal:
+        """The step when each scaled row costs its squared violation over twice `regularisation`."""
+        model = replace(scaled.model, regularisation=regularisation * scaled.unit_f)
         return self._proposal(scaled, solve_model(model, self.guess), regularisation)
 
     def _eased_for_noise(self, scaled: ScaledModel, point: Point) -> ScaledModel:
@@ -113,7 +110,7 @@ class Stepper:
         return replace(scaled, model=model)
 
     def step(self, point: Point, B: Matrix, feasible: bool) -> Proposal:
-        """Huge multipliers mean that the linearised rows conflict: then soften the band."""
+        """Huge multipliers mean that the linearised rows conflict: then use elastic mode."""
         scaled = self.build(point, B, point.grad, stiffen=feasible and self.is_dense)
         if self.is_dense and self.problem.rows_are_noisy:
             scaled = self._eased_for_noise(scaled, point)
@@ -126,9 +123,9 @@ class Stepper:
         self.conflicts += 1
         force = allowed_force(cap * scaled.unit_f, self.conflicts)
         least = 2 * STIFF / scaled.unit_f  # any less would count as a stiff band
-        return self.soft_step(scaled, max(largest(point.excess * self.per_row) / force, least))
+        return self.elastic_step(scaled, max(largest(point.excess * self.per_row) / force, least))
 
-# %% ../../../nbs/solver/step/05_step.ipynb #382343c8
+# %% ../../../nbs/solver/step/05_step.ipynb #c114d3af
 def first_multipliers(stepper: Stepper, point: Point) -> Array:
     """Least-squares multipliers of the equalities."""
     problem, scales = stepper.problem, stepper.scales
@@ -139,12 +136,3 @@ def first_multipliers(stepper: Stepper, point: Point) -> Array:
     solve = scaled.model.factor(np.zeros(problem.n), np.where(equal, STIFF, OFF))
     mu = solve(np.append(-scaled.model.grad, np.zeros(len(equal))))[problem.n :]
     return np.where(equal & np.isfinite(mu), mu * stepper.per_row * scaled.unit_f, 0.0)
-
-
-def inward_step(stepper: Stepper, point: Point, margin: Array) -> Array:
-    """The shortest step to a point that is `margin` inside each row's limits."""
-    unit = stepper.scales.x
-    model = stepper.build(point, Structured(stepper.unit_f / unit**2), np.zeros(len(unit))).model
-    inset = margin * stepper.per_row
-    model = replace(model, lower=model.lower + inset, upper=model.upper - inset)
-    return np.asarray(solve_model(model, stepper.guess.only_active_set()).d * unit)

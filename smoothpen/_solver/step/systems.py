@@ -6,7 +6,7 @@
 __all__ = ['OFF', 'Solve', 'SPARE_ROWS', 'EXACT_ENOUGH', 'MOST_REFINEMENTS', 'LEAST_GAIN', 'NotConvex', 'factor_dense',
            'factor_wide', 'with_low_rank', 'refine']
 
-# %% ../../../nbs/solver/step/01_systems.ipynb #0a7dddc1
+# %% ../../../nbs/solver/step/01_systems.ipynb #c912ba9d
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -15,7 +15,7 @@ from scipy.linalg import lapack
 
 from smoothpen._common.arrays import Array, Matrix, dense
 
-# %% ../../../nbs/solver/step/01_systems.ipynb #c6c32cac
+# %% ../../../nbs/solver/step/01_systems.ipynb #6e190685
 OFF = 1e30  # as a stiffness it fixes a variable; as a regularisation it releases a row
 Solve: TypeAlias = Callable[[Array], Array]
 
@@ -23,7 +23,7 @@ Solve: TypeAlias = Callable[[Array], Array]
 class NotConvex(Exception):
     """The model has no minimum on the chosen active set, so its curvature must be stiffened."""
 
-# %% ../../../nbs/solver/step/01_systems.ipynb #f2a62fcf
+# %% ../../../nbs/solver/step/01_systems.ipynb #21670902
 def _lu(matrix: Array) -> Solve:
     if not matrix.size:
         return lambda rhs: rhs
@@ -47,15 +47,15 @@ def factor_dense(B: Array, J: Matrix, stiffness: Array, regularisation: Array) -
     inverse = _lu(K)
 
     def solve(rhs: Array) -> Array:
-        answer, pull = np.zeros(len(rhs)), rhs[n + folded] * root
-        reduced = inverse(np.concatenate([(rhs[:n] + pull @ F)[free], rhs[n + kept]]))
+        answer, folded_rhs = np.zeros(len(rhs)), rhs[n + folded] * root
+        reduced = inverse(np.concatenate([(rhs[:n] + folded_rhs @ F)[free], rhs[n + kept]]))
         answer[free], answer[n + kept] = reduced[:size], reduced[size:]
-        answer[n + folded] = (F @ answer[:n] - pull) * root
+        answer[n + folded] = (F @ answer[:n] - folded_rhs) * root
         return answer
 
     return solve
 
-# %% ../../../nbs/solver/step/01_systems.ipynb #e3a788ed
+# %% ../../../nbs/solver/step/01_systems.ipynb #76891516
 def factor_wide(diagonal: Array, J: Array, stiffness: Array, regularisation: Array) -> Solve:
     """Many variables, a diagonal B and few rows: an m by m system. Takes several right-hand sides, one in each row."""
     n, compliance = len(diagonal), 1 / (diagonal + stiffness)
@@ -68,7 +68,7 @@ def factor_wide(diagonal: Array, J: Array, stiffness: Array, regularisation: Arr
 
     return solve
 
-# %% ../../../nbs/solver/step/01_systems.ipynb #ea15025f
+# %% ../../../nbs/solver/step/01_systems.ipynb #d50e8aad
 def with_low_rank(solve: Solve, W: Array, M: Array, m: int) -> Solve:
     """The Woodbury identity: from a solver for the base, one for base − Wᵀ M⁻¹ W."""
     n = W.shape[1]
@@ -81,7 +81,7 @@ def with_low_rank(solve: Solve, W: Array, M: Array, m: int) -> Solve:
 
     return corrected
 
-# %% ../../../nbs/solver/step/01_systems.ipynb #ecdab404
+# %% ../../../nbs/solver/step/01_systems.ipynb #45fc3f0a
 EXACT_ENOUGH = 1e-10  # a residual, as a share of the right-hand side
 MOST_REFINEMENTS, LEAST_GAIN = 12, 0.2  # each must take this share off the squared residual
 
