@@ -11,7 +11,7 @@ import smoothpen
 PACKAGE = Path(smoothpen.__file__).parent
 NOTEBOOKS = Path(__file__).resolve().parents[1] / "nbs"
 SOLVER_FOLDERS = [
-    "settings", "derivatives", "problem", "curvature", "step", "acceptance", "methods", "verdict", "kinks",
+    "settings", "derivatives", "problem", "curvature", "step", "acceptance", "verdict", "methods", "kinks",
     "recovery", "report",
 ]  # fmt: skip
 SOLVER_ORDER = [*SOLVER_FOLDERS, "loop", "minimize"]  # each may import those before it

@@ -7,7 +7,8 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from smoothpen import minimize
-from smoothpen._solver.settings.options import Status
+
+INFEASIBLE, OUT_OF_BUDGET, STOPPED = 2, 1, 99
 
 
 def pendulum(steps=100, angle=2.0, torque=0.7, hessians=True):
@@ -113,7 +114,7 @@ def test_a_goal_out_of_reach_is_infeasible(hessians):
     problem = pendulum(steps=70, angle=0.5, torque=0.05, hessians=hessians)
     problem["bounds"].lb[70] = 3.0  # the last angle
     result = minimize(**problem)
-    assert result.status == Status.INFEASIBLE and "restoration" in phases(result)
+    assert result.status == INFEASIBLE and "restoration" in phases(result)
 
 
 def test_repeated_rows_and_huge_bounds_change_nothing(solved):
@@ -134,7 +135,7 @@ def test_the_objectives_unit_changes_nothing(solved, scale):
 
 def test_limits_and_callbacks():
     assert minimize(**pendulum(), maxiter=3).nit == 3
-    assert minimize(**pendulum(), maxfev=4).status == Status.OUT_OF_BUDGET
+    assert minimize(**pendulum(), maxfev=4).status == OUT_OF_BUDGET
     seen = []
 
     def stop_early(x):
@@ -142,7 +143,7 @@ def test_limits_and_callbacks():
         if len(seen) == 4:
             raise StopIteration
 
-    assert minimize(**pendulum(), callback=stop_early).status == Status.STOPPED and len(seen) == 4
+    assert minimize(**pendulum(), callback=stop_early).status == STOPPED and len(seen) == 4
 
 
 @pytest.mark.parametrize("second", ["none", "hess", "hessp", "objective only"])

@@ -7,7 +7,8 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, rosen,
 from test_barrier import convex_curve, pendulum, phases
 
 from smoothpen import eq, leq, minimize
-from smoothpen._solver.settings.options import Status
+
+INFEASIBLE, OUT_OF_BUDGET = 2, 1
 
 
 def circle(*start):
@@ -114,20 +115,20 @@ def test_restoration_converges_where_the_residual_stays_large(hessians):
     hess = (lambda x, y: 2 * y.sum() * sparse.eye_array(2)) if hessians else None
     discs = NonlinearConstraint(lambda x: ((x - centres) ** 2).sum(1), -np.inf, 1, lambda x: 2 * (x - centres), hess)
     result = minimize(np.sum, [2, 5], jac=np.ones_like, constraints=discs, step="barrier", maxiter=600)
-    assert result.status == Status.INFEASIBLE
+    assert result.status == INFEASIBLE
 
 
 def test_a_restoration_that_is_cut_short_is_not_a_verdict():
     problem = pendulum(steps=70, angle=0.5, torque=0.05)
     problem["bounds"].lb[70] = 3.0
     first = [row["phase"] for row in minimize(**problem).history].index("restoration")
-    assert minimize(**problem, maxiter=first + 1).status == Status.OUT_OF_BUDGET
+    assert minimize(**problem, maxiter=first + 1).status == OUT_OF_BUDGET
 
 
 def test_the_barrier_path_shows_its_progress(capsys):
     result = minimize(**pendulum(70), disp=True)
     assert capsys.readouterr().out.count("barrier") >= result.nit > 5
-    assert minimize(**pendulum(70), max_time=0).status == Status.OUT_OF_BUDGET
+    assert minimize(**pendulum(70), max_time=0).status == OUT_OF_BUDGET
 
 
 def test_probes_shorten_near_a_bound():

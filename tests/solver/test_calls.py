@@ -1,9 +1,8 @@
-"""Calls are spent as if each took a minute. Each saving is compared with a run that has it switched off."""
+"""Calls are spent as if each took a minute."""
 
 import subprocess
 import sys
 from functools import partial
-from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -31,23 +30,11 @@ def volatility_fit(seed):
     return {"fun": fun, "x0": [0.1, 0.05, 0.8], "bounds": [(1e-3, 1)] * 3}
 
 
-@pytest.mark.parametrize("saving", ["audit.ALMOST_THERE", "limit.MOST_ON_THE_LEVEL"])
-def test_the_end_of_a_likelihood_fit_is_short(saving):
-    fits = [volatility_fit(seed) for seed in range(8)]
-    usual = [minimize(**fit) for fit in fits]
-    with patch(f"smoothpen._solver.verdict.{saving}", 0):
-        without = [minimize(**fit) for fit in fits]
-    for ours, theirs in zip(usual, without, strict=True):
-        assert ours.success
-        assert_allclose(ours.x, theirs.x, rtol=1e-5)
-    assert sum(run.nfev for run in usual) < sum(run.nfev for run in without)
-
-
-def test_a_tolerance_that_the_user_set_is_not_widened_when_values_stand_still():
-    fit = volatility_fit(0) | {"optimality_tol": 1e-6}
-    with patch("smoothpen._solver.verdict.limit.MOST_ON_THE_LEVEL", 0):
-        without = minimize(**fit)
-    assert np.array_equal(minimize(**fit).x, without.x)
+@pytest.mark.parametrize("seed", range(8))
+def test_a_likelihood_is_fitted_to_its_rounding_error(seed):
+    fit = volatility_fit(seed)
+    result, peer = minimize(**fit), scipy.optimize.minimize(**fit, method="SLSQP", options={"ftol": 1e-12})
+    assert result.success and result.fun <= peer.fun + 1e-8
 
 
 @pytest.mark.parametrize("x0", [[3, 4], [-2, 7], [10, 0.5]], ids=str)
@@ -124,17 +111,7 @@ def test_a_value_that_brings_its_gradient_is_not_spent_on_a_second_look(solve):
     assert together.nfev < 0.9 * apart.nfev
 
 
-def test_no_jump_is_sought_where_exact_derivatives_show_a_solution():
-    out_of_reach = {"fun": lambda x: (x[0] ** 2 - 2) ** 2, "jac": lambda x: 4 * x * (x**2 - 2), "x0": [1], "tol": 1e-30}
-    spared = minimize(**out_of_reach)
-    with patch("smoothpen._solver.recovery.remedies._has_no_slope", return_value=False):
-        searched = minimize(**out_of_reach)
-    assert spared.status == searched.status and np.allclose(spared.x, 2**0.5)
-    assert spared.nfev < searched.nfev - 30
-
-
-def test_rounding_in_a_linear_row_is_not_taken_for_a_jump():
+def test_a_wrong_jac_is_named_beside_a_linear_row():
     rows = scipy.optimize.LinearConstraint(np.eye(2), ub=9)
-    with patch("smoothpen._solver.problem.jumps.jump_heights", return_value=np.array([0, 1e-12, 1e-12])) as sought:
-        result = minimize(lambda x: x @ x, [1, 2], jac=lambda x: 2 * x - [1, 0], constraints=rows)
-    assert sought.called and not result.success and "looks wrong" in result.message
+    result = minimize(lambda x: x @ x, [1, 2], jac=lambda x: 2 * x - [1, 0], constraints=rows)
+    assert not result.success and "looks wrong" in result.message

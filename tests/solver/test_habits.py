@@ -9,15 +9,12 @@ from functools import lru_cache
 
 import numpy as np
 import pytest
+from autograd.tracer import getval
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.optimize import LinearConstraint, OptimizeWarning, rosen, rosen_der
 
 from smoothpen import geq, leq, minimize, multistart, penalty_method
-from smoothpen._common.constraints import Constraint
-from smoothpen._solver.derivatives.sources import Differentiable
-from smoothpen._solver.settings.fence import Fence
-from smoothpen._solver.settings.options import Budget, Options
 
 START = [-1.2, 1]
 DISC = leq(lambda x: x @ x - 1)
@@ -277,16 +274,13 @@ def test_an_error_on_a_worker_arrives_with_its_traceback():
 
 
 def test_no_trace_breaks_a_row_that_is_kept_feasible():
-    """A trace that is doubted is taken again nearby, and a Hessian may ask for one beyond the fence."""
-    A, b, x, outside = np.array([[1.0, 1], [-1, 1]]), np.ones(2), np.array([1e-6, 1]), []
+    """A trace that is doubted is taken again nearby, and a Hessian may ask for one beyond the row."""
+    A, outside = np.array([[1.0, 1], [-1, 1]]), []
 
     def fun(x):
-        outside.append((A @ x > b).any())
-        return x @ x
+        outside.append((A @ getval(x) > 1).any())
+        return abs(x[0]) + np.cosh(x[1] - 2)
 
-    fence = Fence(np.full(2, -np.inf), np.full(2, np.inf), np.ones(2), G=A, h=b)
-    traced = Differentiable(Constraint(fun, 0, 0, name="fun"), fence, Budget(Options(autograd=True)), True)
-    gradient = traced.jacobian(x, value := traced.plain(x))
-    assert_allclose(gradient, [2 * x], atol=1e-9)
-    traced.distrusts(x.copy(), value, -gradient)
-    assert traced.source == "autograd" and not any(outside)
+    kept = LinearConstraint(A, ub=1, keep_feasible=True)
+    result = minimize(fun, [0, 1 - 1e-9], constraints=kept, autograd=True, curvature="hessian")
+    assert result.success and result.derivatives["fun"].startswith("autograd") and not any(outside)

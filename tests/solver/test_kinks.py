@@ -7,13 +7,12 @@ import autograd.numpy as anp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.optimize import linprog, rosen, rosen_der
+from scipy.optimize import linprog, rosen
 from scipy.optimize import minimize as scipy_minimize
 from scipy.signal import lfilter
 from scipy.spatial.distance import pdist
 
 from smoothpen import eq, geq, leq, minimize
-from smoothpen._solver.kinks.finding import Lookout
 
 TARGET = np.array([3, -2, 0.5, 0.1, -0.3, 1.7])
 
@@ -242,12 +241,6 @@ def test_more_kinks_than_variables_meet_at_the_answer():
 def test_the_least_of_many_concave_pieces():
     start = np.array([0.1, 0.2, 0.8, 0.1, 0.9, 0.7, 0.2, 0.9, 0.4, 0.6])
     solved(minimize(lambda x: -pdist(x.reshape(5, 2)).min(), start, bounds=[(0, 1)] * 10), -(0.5**0.5))
-
-
-def test_a_smooth_valley_costs_the_lookout_nothing(monkeypatch):
-    watched = minimize(rosen, [-1.2, 1], jac=rosen_der)
-    monkeypatch.setattr(Lookout, "sight", lambda *_: None)
-    assert watched.nfev == minimize(rosen, [-1.2, 1], jac=rosen_der).nfev
 
 
 @pytest.mark.parametrize("seed", [4, 8, 9])

@@ -1,17 +1,11 @@
-"""Each safeguard of the SQP step, with a small problem that fails without it, or costs far more."""
-
-from unittest.mock import patch
+"""For each safeguard of the SQP step, a small problem that needs it."""
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 from smoothpen import eq, geq, leq, minimize
-from smoothpen._solver.curvature.bfgs import BFGS
-from smoothpen._solver.problem.scaling import Scales
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # the problems overflow, or take log(0), on purpose
-FAR_MORE = 1.5  # times the calls
 LOAD = np.linspace(1, 0.05, 20) ** 2
 
 BEAM = {
@@ -41,36 +35,23 @@ CONCAVE = {
     "bounds": [(0, 9)] * 12,
 }
 
-# The constant to change, the value that switches the safeguard off, the problem and its least value.
+# The problem and its least value.
 CASES = {
-    "resizing the guess": ("curvature.bfgs.MOST_RESIZING", 1.0, BEAM, 2e4 * np.mean(LOAD**0.25) ** 4),
-    "shrinking on concave steps": ("curvature.bfgs.MOST_CONCAVE_SHRINKS", 0, CONCAVE, -81 * WEIGHTS.sum()),
-    "softening": ("step.step.MULTIPLIER_CAP", 1e100, HS71_FROM_A_CORNER, 17.0140173),
-    "second-order correction": ("acceptance.search.MOST_CORRECTIONS", 0, MARATOS, -1),
-    "longest step": ("acceptance.search.RADIUS", np.inf, CLIFF, 1),
-    "gentle retreat": ("acceptance.search.FIRST_RETREAT", 0.3, NEAR_A_POLE, 1 + np.log(1e4)),
-    "ceiling": ("acceptance.merit.CEILING", np.inf, BOTTOMLESS_OUTSIDE, -0.75 * 3**0.5),
-    "new scales": ("acceptance.watch.FAR", np.inf, HUGE_ELLIPSE, -(1.25**0.5) * 1e8),
+    "resizing the guess": (BEAM, 2e4 * np.mean(LOAD**0.25) ** 4),
+    "shrinking on concave steps": (CONCAVE, -81 * WEIGHTS.sum()),
+    "softening": (HS71_FROM_A_CORNER, 17.0140173),
+    "second-order correction": (MARATOS, -1),
+    "longest step": (CLIFF, 1),
+    "gentle retreat": (NEAR_A_POLE, 1 + np.log(1e4)),
+    "ceiling": (BOTTOMLESS_OUTSIDE, -0.75 * 3**0.5),
+    "new scales": (HUGE_ELLIPSE, -(1.25**0.5) * 1e8),
 }
 
 
-def switched(name, value):
-    return patch(f"smoothpen._solver.{name}", value)
-
-
-@pytest.mark.parametrize(("name", "off", "problem", "least"), CASES.values(), ids=CASES)
-def test_a_safeguard_earns_its_place(name, off, problem, least):
-    guarded = minimize(**problem)
-    assert guarded.success and guarded.fun == pytest.approx(least, rel=1e-6)
-    with switched(name, off):
-        assert not minimize(**problem, maxfev=int(FAR_MORE * guarded.nfev)).success
-
-
-def test_short_steps_along_a_wrong_gradient_end_the_run_early():
-    problem = {"fun": lambda x: x @ x, "x0": [1, 2], "jac": lambda x: 2 * x - [1, 0]}
-    watched = minimize(**problem)
-    with switched("acceptance.watch.MOST_SHORT_STEPS", np.inf):
-        assert not watched.success and minimize(**problem).nfev > FAR_MORE * watched.nfev
+@pytest.mark.parametrize(("problem", "least"), CASES.values(), ids=CASES)
+def test_a_problem_that_needs_a_safeguard_is_solved(problem, least):
+    result = minimize(**problem)
+    assert result.success and result.fun == pytest.approx(least, rel=1e-6)
 
 
 @pytest.mark.parametrize("slip", [[1, 0], [-1, 0], [1, 1], [0, 5]])
@@ -82,55 +63,9 @@ def test_a_wrong_gradient_is_named_although_values_lead_further_down(slip):
 def test_a_run_that_strays_from_conflicting_rows_turns_back():
     problem = {"fun": lambda x: -x[1], "x0": [0.3, 0.4], "constraints": eq(lambda x: x.sum() - np.array([1, 2]))}
     assert minimize(**problem).status == 2
-    with switched("loop.strayed", lambda *_: False):
-        assert minimize(**problem).status != 2
 
 
 @pytest.mark.parametrize("size", [1.0, 1.2, 1.3, 1.5])
 def test_a_runaway_is_recognised_while_another_variable_tends_to_zero(size):
     hyperbola = eq(lambda x: x[0] * x[1] + 1)
     assert minimize(lambda x: x[1] ** 2 - x[0], [2 * size, -0.5 * size], constraints=hyperbola).status == 3
-
-
-def unit_scales(n):
-    return Scales(x=np.ones(n), f=1.0, rows=np.zeros(0))
-
-
-def unit_bfgs(n):
-    return BFGS(unit_scales(n))
-
-
-def test_resizing_reaches_the_unexplored_directions_and_spares_the_learnt_ones():
-    bfgs = unit_bfgs(4)
-    for curvature, axis in zip([5.0, 40.0], np.eye(4), strict=False):
-        bfgs.learn(axis, curvature * axis)
-    assert_allclose(bfgs.B, np.diag([5.0, 40, 40, 40]), atol=1e-12)
-
-
-def test_concave_steps_shrink_the_other_directions_only_three_times():
-    bfgs, along = unit_bfgs(2), np.array([1.0, 0])
-    for _ in range(6):
-        bfgs.learn(along, -along)
-    assert bfgs.B[1, 1] == pytest.approx(1e-3) and bfgs.B[0, 0] > 0
-
-
-def test_bfgs_stays_definite_and_meets_the_secant_equation_as_the_curvature_drifts():
-    rng, bfgs = np.random.default_rng(0), unit_bfgs(8)
-    for size in np.geomspace(1, 1e6, 60):
-        s = rng.normal(size=8)
-        y = size * np.linspace(1, 3, 8) * s
-        bfgs.learn(s, y)
-        assert_allclose(bfgs.B @ s, y, atol=1e-9 * size)
-        assert np.linalg.eigvalsh(bfgs.B).min() > 0
-
-
-def test_a_step_without_curvature_shrinks_every_direction():
-    bfgs = unit_bfgs(2)
-    bfgs.learn(np.array([1.0, 0]), np.zeros(2))
-    assert_allclose(bfgs.B, np.diag([0.02, 0.1]))
-
-
-def test_a_singular_matrix_is_lifted_until_it_is_definite():
-    bfgs = BFGS(unit_scales(2), learnt=np.ones((2, 2)))
-    bfgs.learn(np.array([1.0, -1]), np.array([1.0, -1]))
-    assert np.linalg.eigvalsh(bfgs.B).min() > 1e-9

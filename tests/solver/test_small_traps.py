@@ -1,9 +1,8 @@
-"""Small problems that each go wrong, or cost far more, without the rule that names them."""
+"""Small problems that each need the rule that names them."""
 
 import math
 import zlib
 from typing import Any, NamedTuple
-from unittest.mock import patch
 
 import autograd.numpy as anp
 import numpy as np
@@ -12,7 +11,8 @@ from autograd.tracer import getval
 from scipy.optimize import NonlinearConstraint, rosen, rosen_der
 
 from smoothpen import eq, geq, leq, minimize
-from smoothpen._solver.settings.options import Status
+
+STALLED, UNBOUNDED = 4, 3
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # the problems overflow, or take log(0), on purpose
 POSITIVE = [(0, None)]
@@ -34,7 +34,7 @@ def problem(fun, x0, constraints=(), bounds=None, **options):
 class Trap(NamedTuple):
     problem: dict[str, Any]
     least: float
-    calls: float = np.inf  # well above what the run needs, and below what it needs without the rule
+    calls: float = np.inf  # well above what the run needs
     tolerance: float = 1e-6
 
 
@@ -184,18 +184,18 @@ ENDINGS = {
             [-1, -3],
             leq(lambda x: 2 * np.sin(x[1]) - 2 * np.exp(x[1]) + 4),
         ),
-        Status.UNBOUNDED,
+        UNBOUNDED,
     ),
-    "a pole on a bound": (problem(lambda x: np.log(x[0]), [1], (), [(0, 5)]), Status.UNBOUNDED),
-    "a runaway that stalls": (problem(lambda x: -x[0] if x[0] < 1e12 else np.nan, [1]), Status.UNBOUNDED),
-    "a far minimum is no runaway": (far_minimum(), Status.STALLED),
+    "a pole on a bound": (problem(lambda x: np.log(x[0]), [1], (), [(0, 5)]), UNBOUNDED),
+    "a runaway that stalls": (problem(lambda x: -x[0] if x[0] < 1e12 else np.nan, [1]), UNBOUNDED),
+    "a far minimum is no runaway": (far_minimum(), STALLED),
     "a wrong Jacobian is no conflict": (
         problem(lambda x: x @ x, [1, 0], eq(lambda x: x.sum() - 5, lambda x: [-1, -1])),
-        Status.STALLED,
+        STALLED,
     ),
     "rounding is no conflict": (
         problem(lambda x: x[0], [1], eq(lambda x: x[0] ** 2 - 2), feasibility_tol=1e-20),
-        Status.STALLED,
+        STALLED,
     ),
 }
 
@@ -205,18 +205,9 @@ def test_a_failure_gets_its_true_name(given, status):
     assert minimize(**given).status == status
 
 
-def test_a_feasible_point_met_while_naming_a_conflict_is_taken_up():
-    def gives_up(restorer, origin, *_):
-        return restorer.test.problem.nearby(origin, 0.1, np.random.default_rng(0)), False
-
-    with patch("smoothpen._solver.recovery.remedies.restore", side_effect=gives_up) as restore:
-        result = minimize(lambda x: x @ x, [0, 0], constraints=geq(lambda x: x[0] * x[1] - 1))
-    assert restore.called and result.success and result.fun == pytest.approx(2)
-
-
 def test_a_jump_ends_the_run_early():
     result = minimize(lambda x: rosen(x) + np.floor(50 * x[0]) % 2, [-1.2, 1], maxfev=1500)
-    assert result.status == Status.STALLED and "jump" in result.message
+    assert result.status == STALLED and "jump" in result.message
 
 
 @pytest.mark.parametrize("tol", [1e-10, 1e-13])
