@@ -49,11 +49,16 @@ class Compiled:
 
 
 def with_ipopt(x, cost, rows, numbers):
-    """Return a function that solves the model, and gives its point, its claim and its iterations."""
+    """Return a function that solves the model, and gives its point, its claim, its iterations and its status."""
     options = {"print_level": 0, "sb": "yes", "max_cpu_time": MAX_SECONDS, "bound_relax_factor": 0}
     options["constr_viol_tol"] = 1e-7
     solver = casadi.nlpsol("ipopt", "ipopt", {"x": x, "f": cost, "g": rows}, {"ipopt": options, "print_time": False})
-    return lambda: (solver(**numbers)["x"].full().ravel(), solver.stats()["success"], solver.stats()["iter_count"])
+
+    def solve():
+        point, stats = solver(**numbers)["x"].full().ravel(), solver.stats()
+        return point, stats["success"], stats["iter_count"], stats["return_status"]
+
+    return solve
 
 
 def with_python(minimize, x, cost, rows, numbers):
@@ -78,7 +83,7 @@ def with_python(minimize, x, cost, rows, numbers):
                 raise StopIteration
 
         result = minimize(lambda x: value(x)[0], numbers["x0"].copy(), **given, callback=stop_in_time)
-        return result.x, result.success, result.nit
+        return result.x, result.success, result.nit, result.status
 
     return solve
 
@@ -93,7 +98,7 @@ def measure(solver, name):
     while len(times) < REPEATS and sum(times) < ENOUGH_SECONDS:
         gc.collect()
         start = time.process_time()
-        point, claimed, iterations = solve()
+        point, claimed, iterations, _ = solve()
         times.append(time.process_time() - start)
     values = np.append(point, Compiled([x], rows)(point))
     low, high = np.append(numbers["lbx"], numbers["lbg"]), np.append(numbers["ubx"], numbers["ubg"])

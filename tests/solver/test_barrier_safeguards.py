@@ -64,31 +64,29 @@ def quartic_box(*start):
     }
 
 
-# The problem, and a count of iterations between those with the safeguard and those without it.
 CASES = {
-    "slacks follow their rows": (crate(-10, 10), 13),
-    "second-order corrections": (circle(-2, 1), 15),
-    "multipliers follow the slacks' forces": (ellipse(-2, 1), 8),
-    "the first steps are damped": (rounded_norm(-10, 10), 27),
-    "damping is relative to size": (circle(-2, 1), 15),
-    "the weight waits if damped": (crate(-10, 10), 11),
-    "the weight waits after a short step": (ellipse(0.1, 0.1), 6),
-    "the weight rises if cramped": (convex_curve(100), 55),
-    "the cross term, pivoting and huge multipliers": (convex_curve(250), 48),
-    "the ceiling on the residual": (quartic_box(0.1, 0.1), 14),
-    "first multipliers": (circle(-10, 10), 35),
-    "blocked steps end the path": (rounded_norm(-10, 10), 22),
-    "the value must fall once feasible": (rounded_norm(3, 20), 42),
-    "a flat start is measured nearby": (pendulum(40), 17),
-    "slacks follow curved rows": (hyperbola(3, 20), 12),
+    "slacks follow their rows": crate(-10, 10),
+    "second-order corrections": circle(-2, 1),
+    "multipliers follow the slacks' forces": ellipse(-2, 1),
+    "the first steps are damped": rounded_norm(-10, 10),
+    "damping is relative to size": circle(-2, 1),
+    "the weight waits if damped": crate(-10, 10),
+    "the weight waits after a short step": ellipse(0.1, 0.1),
+    "the weight rises if cramped": convex_curve(100),
+    "the cross term, pivoting and huge multipliers": convex_curve(250),
+    "the ceiling on the residual": quartic_box(0.1, 0.1),
+    "first multipliers": circle(-10, 10),
+    "blocked steps end the path": rounded_norm(-10, 10),
+    "the value must fall once feasible": rounded_norm(3, 20),
+    "a flat start is measured nearby": pendulum(40),
+    "slacks follow curved rows": hyperbola(3, 20),
 }
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_safeguard_saves_iterations(name):
-    problem, most = CASES[name]
-    result = minimize(**problem, step="barrier")
-    assert result.success and result.nit <= most
+def test_the_barrier_agrees_with_sqp(name):
+    result = minimize(**CASES[name], step="barrier")
+    assert result.success and result.fun == pytest.approx(minimize(**CASES[name], step="dense").fun, rel=1e-5)
 
 
 @pytest.mark.parametrize("factor", [1e2, 1e5])

@@ -60,6 +60,15 @@ def test_a_tiny_product_is_judged_on_its_own_scale(n):
     assert result.success and result.fun == pytest.approx(-(n ** (-n / 2)), rel=1e-5, abs=0)
 
 
+@pytest.mark.parametrize("n", [21, 28, 29, 31, 33])
+def test_a_plateau_above_the_start_is_no_success(n):
+    """Where two factors of a product are zero, so are all its slopes."""
+    start, ball = np.full(n, 0.5 / n**0.5), leq(lambda x: x @ x - 1)
+    result = minimize(lambda x: -np.prod(x), start, bounds=[(0, 3)], constraints=ball)
+    assert result.fun < -np.prod(start)
+    assert not result.success or result.fun == pytest.approx(-(n ** (-n / 2)), rel=1e-5, abs=0)
+
+
 @pytest.mark.parametrize("fun", [lambda x: np.exp(-x[0]), lambda x: 1 / x[0]])
 def test_an_objective_that_only_tends_to_zero_is_not_unbounded(fun):
     result = minimize(fun, [1], bounds=[(0.1, None)])

@@ -129,6 +129,7 @@ def recovered(shape: Shape, product: Product, seed: Array) -> list[Matrix]:
 # %% ../../../nbs/solver/curvature/05_entries.ipynb #1ef7f824
 def _compressed(matrix: Matrix) -> Matrix:
     """By rows or by columns, which are the same for a symmetric matrix."""
+    matrix = matrix @ np.eye(matrix.shape[0]) if hasattr(matrix, "matvec") else matrix
     return matrix if getattr(matrix, "format", "") in ("csr", "csc") else sparse.csr_array(matrix)
 
 

@@ -8,11 +8,13 @@ __all__ = ['FAIR_STEP', 'SHORTEST_STEP', 'FALL', 'LEAST_RISE', 'SHARE_OF_CURE', 
            'next_damping', 'convexified', 'DenseHessian', 'SparseHessian']
 
 # %% ../../../nbs/solver/curvature/04_hessian.ipynb #7b1263f8
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from smoothpen._common.arrays import Array, Matrix, dense, typical
+from smoothpen._common.arrays import Array, Matrix, all_finite, dense, norm, typical
 from smoothpen._solver.curvature.entries import Entries
 from smoothpen._solver.curvature.limited import Structured
 from smoothpen._solver.curvature.products import dense_hessian
@@ -32,20 +34,24 @@ def next_damping(damping: float, alpha: float, curvature: float) -> float:
     return max(LEAST_RISE * damping, SHARE_OF_CURE * abs(curvature) / max(alpha, SHORTEST_STEP))
 
 # %% ../../../nbs/solver/curvature/04_hessian.ipynb #0f7d94a3
-WEIGHTS = (0, 1, 30)  # of AᵀA, beside H's largest entry
+WEIGHTS = (1, 30)  # of AᵀA, beside H's largest entry
 LEAST_LIFT = 1e-10  # of the same, so that rounding cannot make the result singular
 
 
-def convexified(H: Array, normals: Array, least: float) -> Array:
-    """A positive definite matrix that, if it can, agrees with H along the surface with these normals."""
-    size, lengths = max(np.abs(H).max(), least), np.linalg.norm(normals, axis=1, keepdims=True)
+def convexified(H: Array, find_normals: Callable[[], Array], least: float) -> tuple[Array, bool]:
+    """A positive definite matrix, and whether it agrees with H along the surface with these normals."""
+    size = max(norm(H.ravel()), least)
+    lift = max(LEAST_LIFT * size, least) * np.eye(len(H))
+    if lapack.dpotrf(H + lift / 2)[1] == 0:
+        return H + lift, True
+    lengths = np.linalg.norm(normals := find_normals(), axis=1, keepdims=True)
     normals = normals / np.where(lengths > 0, lengths, 1.0)
-    across, lift = normals.T @ normals, max(LEAST_LIFT * size, least) * np.eye(len(H))
+    across = size * normals.T @ normals
     for weight in WEIGHTS:
-        if lapack.dpotrf(H + weight * size * across + lift / 2)[1] == 0:
-            return np.asarray(H + weight * size * across + lift)
-    values, vectors = np.linalg.eigh(H + size * across)
-    return np.asarray(vectors * np.abs(values) @ vectors.T + lift)
+        if lapack.dpotrf(H + weight * across + lift / 2)[1] == 0:
+            return H + weight * across + lift, True
+    values, vectors = np.linalg.eigh(H + across)
+    return vectors * np.abs(values) @ vectors.T + lift, False
 
 # %% ../../../nbs/solver/curvature/04_hessian.ipynb #05768169
 LEAST_COSINE = 1e-4  # between m and s; a smaller one would make the update huge
@@ -58,30 +64,38 @@ class DenseHessian:
     def __init__(self, problem: Problem, scales: Scales, exact: list[Differentiable]) -> None:
         self.problem, self.scales, self.exact = problem, scales, exact
         self.rest, self.damping = np.zeros((problem.n, problem.n)), 0.0
+        self.pairs = np.outer(scales.x, scales.x)
+        self.distorted_steps = 0  # those that were not Newton's
         self.last: tuple[Point, Array] | None = None
 
-    def matrix(self, point: Point, mu: Array) -> Matrix:
-        problem, unit = self.problem, self.scales.x
-        if self.last is None or self.last[0] is not point:
-            self.last = (point, np.nan_to_num(dense_hessian(problem, point, mu, self.exact), posinf=0, neginf=0))
-        H, pairs = self.last[1] + self.rest, np.outer(unit, unit)
-        if not H.any():
-            self.damping = self.damping or self.scales.f
+    def _normals(self, point: Point, mu: Array) -> Array:
+        problem = self.problem
         on_bound = (point.x <= problem.box.low) | (point.x >= problem.box.high)
-        active = np.flatnonzero((mu != 0) | (problem.lower == problem.upper))
-        normals = np.vstack([dense(point.jac[active]) * unit, np.eye(problem.n)[on_bound]])
-        self.B = convexified((H + H.T) / 2 * pairs, normals, self.damping) / pairs
+        active = ((mu != 0) | (problem.lower == problem.upper)).nonzero()[0]
+        return np.concatenate((dense(point.jac[active]) * self.scales.x, np.eye(problem.n)[on_bound]))
+
+    def matrix(self, point: Point, mu: Array) -> Matrix:
+        if self.last is None or self.last[0] is not point:
+            H = dense_hessian(self.problem, point, mu, self.exact)
+            self.last = (point, H if all_finite(H) else np.nan_to_num(H, posinf=0, neginf=0))
+        if not (H := self.last[1] + self.rest).any():
+            self.damping = self.damping or self.scales.f
+        B, is_newton = convexified((H + H.T) * self.pairs / 2, lambda: self._normals(point, mu), self.damping)
+        self.B, self.distorted_steps = B / self.pairs, self.distorted_steps + (not is_newton)
         return self.B
 
     def update(self, old: Point, new: Point, mu: Array, alpha: float) -> None:
-        s, y = new.x - old.x, new.grad - old.grad if self.problem.objective not in self.exact else 0.0
-        weights = mu.copy()
+        s = new.x - old.x
+        z = s / self.scales.x
+        self.damping = next_damping(self.damping, alpha, s @ self.B @ s / (z @ z))
+        if self.problem.has_hessians:
+            return
+        weights, y = mu.copy(), new.grad - old.grad if self.problem.objective not in self.exact else 0.0
         for function, rows in self.problem.rows():
             weights[rows] *= function not in self.exact
         miss = y + weights @ new.jac - weights @ old.jac - self.rest @ s
-        if abs(miss @ s) > LEAST_COSINE * np.linalg.norm(miss * self.scales.x) * np.linalg.norm(s / self.scales.x):
+        if abs(miss @ s) > LEAST_COSINE * np.linalg.norm(miss * self.scales.x) * np.linalg.norm(z):
             self.rest = self.rest + np.outer(miss, miss) / (miss @ s)
-        self.damping = next_damping(self.damping, alpha, s @ self.B @ s / np.sum((s / self.scales.x) ** 2))
 
     def stiffen(self) -> None:
         self.damping = max(STIFFER * self.damping, FIRST_DAMPING * self.scales.f)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from smoothpen._common.arrays import Array, Matrix, Product, all_finite, norm
+from smoothpen._common.arrays import Array, Matrix, Product, all_finite, dense, norm
 from smoothpen._solver.derivatives.functions import given_jacobian
 from smoothpen._solver.derivatives.sources import Differentiable, jacobians
 from smoothpen._solver.derivatives.tracing import traced_hessian
@@ -129,7 +129,8 @@ def dense_hessian(problem: Problem, point: Point, mu: Array, of: list[Differenti
     total = np.zeros_like(columns)
     for function, weights in pairs:
         if function in of and callable(function.given.hess) and weights.any():
-            total += given_hessian(problem, function, point.x, weights) @ columns
+            matrix = given_hessian(problem, function, point.x, weights)
+            total += matrix @ columns if hasattr(matrix, "matvec") else dense(matrix)
     rest = [function for function in of if not callable(function.given.hess)]
     product = lagrangian_hessian(problem, point, mu, rest)
     return np.asarray(total + [product(column) for column in columns] if rest else total)

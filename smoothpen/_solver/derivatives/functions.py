@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from smoothpen._common.arrays import Array, Matrix, UserFunction, all_finite
+from smoothpen._common.arrays import Array, Converter, Matrix, UserFunction, all_finite
 from smoothpen._common.bounds import Box
 from smoothpen._common.constraints import Constraint
 from smoothpen._common.pool import Errand, Portable, Raised, call_each
@@ -41,10 +41,10 @@ def as_real_vector(value: Any, name: str) -> Array:
         raise ValueError(f"{name} must return real numbers; got {type(value).__name__} {value!r:.80}") from None
 
 
-def as_matrix(jacobian: Any, shape: tuple[int, int]) -> Matrix:
+def as_matrix(jacobian: Any, shape: tuple[int, int], convert: Converter) -> Matrix:
     """A new matrix of floats. A vector may stand for one row or one column."""
     if not isinstance(jacobian, np.ndarray) and sparse.issparse(jacobian):
-        return sparse.csr_array(jacobian.reshape(1, -1) if jacobian.ndim == 1 else jacobian, dtype=float, copy=True)
+        return convert(jacobian.reshape(1, -1) if jacobian.ndim == 1 else jacobian)
     jacobian = _unmasked(jacobian).astype(float, copy=False)
     is_vector = 1 in shape and jacobian.size == max(shape) == max(jacobian.shape, default=1)
     return jacobian.reshape(shape) if is_vector else jacobian
@@ -62,7 +62,7 @@ class Function:
         self.given, self.errors, self.errstate = given, ErrorLog(box), callers_errstate()
         self.hard = box if isinstance(box, HardConstraints) and not given.linear else None
         self.size, self.is_sized = int(is_objective), is_objective  # a constraint's size is that of its first value
-        self.was_complex = False
+        self.was_complex, self.convert = False, Converter()
         self.last_x = b""  # where the last plain call was made, unless another kind of call has since gone elsewhere
         self.last_gradient: tuple[Array, Any] | None = None  # with jac=True
         self.portable = Portable(given.fun, given.args, given.jac is True, np.geterr())
@@ -149,7 +149,7 @@ def given_jacobian(function: Function, x: Array) -> Matrix:
     except UNDEFINED as error:
         function.errors.note(x, error)
         return _undefined_matrix(shape)
-    if (jacobian := as_matrix(returned, shape)).shape != shape:
+    if (jacobian := as_matrix(returned, shape, function.convert)).shape != shape:
         wanted = shape[1:] if function.is_objective else shape
         raise ValueError(f"the jac of {function.name} must return shape {wanted}; got {jacobian.shape}")
     return jacobian

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['MOST_SHIFT', 'LEAST_SHARE_OF_GAP', 'LEAST_LEFT', 'Accepts', 'MOST_CORRECTIONS', 'CORRECTION_GAIN', 'MOST_BACKTRACKS',
-           'Search', 'Advance', 'advance']
+           'RESOLVED', 'Search', 'Advance', 'advance', 'realigned']
 
 # %% ../../../nbs/solver/methods/03_advance.ipynb #f5aab362
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from smoothpen._common.arrays import Array
-from smoothpen._solver.methods.newton import Direction, Iterate, Newton, fraction_to_boundary
+from smoothpen._solver.methods.newton import Direction, Iterate, Limits, Newton, fraction_to_boundary
 from smoothpen._solver.step.systems import NotConvex
 
 # %% ../../../nbs/solver/methods/03_advance.ipynb #92ac1569
@@ -45,7 +45,7 @@ class Search(NamedTuple):
     lagrangian_grad: Array
     barrier_parameter: float
     accepts: Accepts
-    softness: float = 0.0
+    softness: Array | float = 0.0
 
     def fraction_to_boundary(self, values: Array, changes: Array) -> float:
         return fraction_to_boundary(
@@ -89,11 +89,16 @@ class Advance(NamedTuple):
 def _with_multipliers(search: Search, multipliers: Array, trial: Iterate, direction: Direction) -> Iterate:
     newton, now = search.newton, search.now
     limits, n = newton.limits, newton.problem.n
-    change = multipliers - now.z * (1 + direction.gaps / now.gaps)
-    z = now.z + search.fraction_to_boundary(now.z, change) * change
-    if newton.has_slacks and not search.softness:
-        return trial._replace(z=z, y=np.where(limits.fixed[n:], trial.y, -limits.gather(limits.sign * z)[n:]))
-    return trial._replace(z=z)
+    pull = search.barrier_parameter * limits.linear_damping
+    change = multipliers + pull - now.z * (1 + direction.gaps / now.gaps)
+    dual_length = search.fraction_to_boundary(now.z, change)
+    z = now.z + dual_length * change
+    if isinstance(search.softness, np.ndarray) or not len(z):
+        return trial._replace(z=z)
+    y = now.y + dual_length * direction.y
+    if newton.has_slacks:
+        y = np.where(limits.fixed[n:], y, -limits.gather(limits.sign * (z - pull))[n:])
+    return trial._replace(y=y, z=z)
 
 # %% ../../../nbs/solver/methods/03_advance.ipynb #8b3a2162
 MOST_BACKTRACKS = 25
@@ -113,3 +118,16 @@ def advance(search: Search, direction: Direction, multipliers: Array, trials: in
             return Advance(_with_multipliers(search, multipliers, *found[:2]), found[2], max(room, found[2]))
         step_length /= 2
     return Advance(None, met_undefined=undefined)
+
+# %% ../../../nbs/solver/methods/03_advance.ipynb #873f7e45
+RESOLVED = 1e-12  # of a limit; a smaller gap is lost in the rounding of the value beside it
+
+
+def realigned(limits: Limits, now: Iterate) -> Iterate:
+    """Gaps and residuals are sums of changes, so they keep the rounding of large values that have since shrunk."""
+    n, values = limits.n, limits.values(now.point)
+    true = limits.gaps(values)
+    gaps = np.where((limits.entry < n) & (true > RESOLVED * np.abs(limits.limit)), true, now.gaps)
+    nearness = limits.gather(1 / gaps)
+    residual = limits.gather(limits.sign * (true - gaps) / gaps) / np.where(nearness > 0, nearness, 1.0)
+    return now._replace(gaps=gaps, residual=np.where(limits.fixed, values - limits.low, residual)[n:])

@@ -27,6 +27,7 @@ class Method(ABC):
     """A way to go from one point to the next. It owns what it learns on the way, and a restart replaces it."""
 
     phase: str  # its name in the history
+    is_quadratic = False  # the Jacobian and the Hessian were the same at its last two points
 
     @abstractmethod
     def plan(self, point: Point, mu: Array, test: StoppingTest) -> Certificate:

@@ -4,10 +4,11 @@
 
 # %% auto #0
 __all__ = ['STEEPENING', 'SATURATED', 'STRAIGHT', 'CLEAR_OF_NOISE', 'PRECISION', 'UNIT_OVER_LENGTH', 'WELL_WITHIN', 'LARGE',
-           'NARROW', 'SLIGHT', 'SMALL_START', 'SMALL_MOVE', 'LEAST_MOVE', 'OFFSET', 'LEAST_OFFSET_MOVE', 'SWAMPED',
-           'LEFT_ITS_OFFSET', 'FAR_BELOW', 'MISMATCH', 'SHARE_OF_VALUE', 'SHARE_OF_EXCESS', 'Response', 'response_to',
-           'turning_length', 'Units', 'set_units', 'plain_units', 'first_units', 'balanced_units', 'units_after_moving',
-           'finer_units', 'units_at_a_kink', 'row_sizes', 'Scales']
+           'NARROW', 'SLIGHT', 'SMALL_START', 'SMALL_MOVE', 'LEAST_MOVE', 'OFFSET', 'LEAST_OFFSET_MOVE',
+           'SCALING_PASSES', 'BADLY_SCALED', 'SWAMPED', 'LEFT_ITS_OFFSET', 'FAR_BELOW', 'MISMATCH', 'SHARE_OF_VALUE',
+           'SHARE_OF_EXCESS', 'Response', 'response_to', 'turning_length', 'Units', 'set_units', 'plain_units',
+           'first_units', 'column_sizes', 'balanced_units', 'units_after_moving', 'finer_units', 'units_at_a_kink',
+           'row_sizes', 'Scales']
 
 # %% ../../../nbs/solver/problem/02_scaling.ipynb #96be2337
 from dataclasses import dataclass
@@ -127,13 +128,31 @@ def first_units(problem: Problem, point: Point) -> Units:
             largest_size[j] = turning_length(problem, point, _axis(x, j), lengths, slight)
     return Units(np.minimum(unit, largest_size), largest_size)
 
+# %% ../../../nbs/solver/problem/02_scaling.ipynb #c3920377
+SCALING_PASSES = 5
+
+
+def column_sizes(abs_jac: Matrix, unit: Array) -> Array:
+    """Curtis and Reid's fit of each sparse entry by a row's size times a column's. The median column has size 1."""
+    (m, n), filled = abs_jac.shape, abs_jac.data > 0
+    i, j = np.repeat(np.arange(m), np.diff(abs_jac.indptr))[filled], abs_jac.indices[filled]
+    logs, columns = np.log(abs_jac.data[filled] * unit[j]), np.zeros(n)
+    in_row, in_column = np.maximum(np.bincount(i, None, m), 1), np.maximum(np.bincount(j, None, n), 1)
+    for _ in range(SCALING_PASSES):
+        rows = np.bincount(i, logs - columns[j], m) / in_row
+        columns = np.bincount(j, logs - rows[i], n) / in_column
+    return np.asarray(np.exp(columns - np.median(columns)))
+
 # %% ../../../nbs/solver/problem/02_scaling.ipynb #0e3238fb
+BADLY_SCALED = 1e4  # the size of a column
 SWAMPED = 1e-4  # the response of a row to its other variables, over that to the large ones
 
 
 def balanced_units(problem: Problem, point: Point) -> Units:
     """Shorten the units of large variables that would swamp the others in every function that they share."""
     box, unit = problem.box, problem.box.unit
+    if problem.keeps_sparse and largest(columns := column_sizes(point.abs_jac, unit)) > BADLY_SCALED:
+        return Units(unit / np.maximum(columns, 1.0), box.largest_size)
     if problem.n > SMALL or not (large := unit > 1 / SWAMPED).any():
         return Units(unit, box.largest_size)
     terms = np.vstack([np.abs(point.grad), dense(point.abs_jac)]) * unit

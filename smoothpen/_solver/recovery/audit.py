@@ -50,6 +50,7 @@ def mend_derivatives(run: Run, found: Certificate) -> bool:
     if found.widened and test.tolerances.strict_optimality and not problem.noisy and try_tracing(problem, point):
         return run.resume()
     leans_on_noise = problem.noisy or bool((point.excess > test.allowance(point, with_noise=False)).any())
+    leans_on_noise |= problem.noise(found.mu) > OPTIMALITY_TOL * abs(point.f)  # it then sets the objective's scale
     if is_hidden or (is_stale and leans_on_noise):
         allow_for_noise(problem, point)
         return run.resume()

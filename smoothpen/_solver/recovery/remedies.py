@@ -11,8 +11,6 @@ __all__ = ['MOST_EMPTY_SEARCHES', 'MOST_BUNDLES', 'MOST_NUMBERS', 'MERE_ROUNDING
            'declare_a_conflict', 'restart', 'try_again', 'give_up', 'confirm_the_ray']
 
 # %% ../../../nbs/solver/recovery/02_remedies.ipynb #deac5bbe
-from contextlib import suppress
-
 import numpy as np
 
 from smoothpen._common.arrays import largest, norm
@@ -23,7 +21,7 @@ from smoothpen._solver.methods.choice import Methods
 from smoothpen._solver.problem.accuracy import check_traces, go_central, try_tracing, wrong_derivative
 from smoothpen._solver.problem.jumps import allow_for_jumps, find_jumps
 from smoothpen._solver.problem.noisy import SAME_PLACE, allow_for_noise, noise_is_fresh, very_noisy
-from smoothpen._solver.problem.problem import SMALL, Point, Problem
+from smoothpen._solver.problem.problem import SMALL, Point, Problem, is_linear_between
 from smoothpen._solver.problem.scaling import (
     Units,
     finer_units,
@@ -35,7 +33,6 @@ from smoothpen._solver.problem.scaling import (
 )
 from smoothpen._solver.recovery.restoration import fewest_broken, restore
 from smoothpen._solver.recovery.run import Run
-from smoothpen._solver.settings.options import Interrupted
 from smoothpen._solver.verdict.status import find_pole, ran_away, shows_a_conflict
 from smoothpen._solver.verdict.stopping import Certificate
 from smoothpen._solver.verdict.tolerances import OPTIMALITY_TOL
@@ -49,7 +46,7 @@ def step_over_jumps(run: Run) -> bool:
     problem, tried, latest = run.problem, run.tried, run.latest
     is_exact = not problem.on_differences
     has_no_slope = is_exact and latest.feasible and latest.optimality < OPTIMALITY_TOL  # no jump need explain that
-    if latest.inconclusive or has_no_slope or tried.searches_for_jumps >= MOST_EMPTY_SEARCHES:
+    if run.is_smooth or latest.inconclusive or has_no_slope or tried.searches_for_jumps >= MOST_EMPTY_SEARCHES:
         return False
     if not (jumps := find_jumps(problem, run.point)):
         tried.searches_for_jumps += 1
@@ -96,6 +93,8 @@ def follow_kinks(run: Run, kinks: Kinks, may_turn: bool = True) -> bool:
 def look_for_kinks(run: Run) -> bool:
     """Where bundles keep failing, no other remedy will help."""
     problem, is_last = run.problem, run.tried.fruitless >= PATIENCE_IF_FEASIBLE
+    if run.is_smooth:
+        return False
     kinks = look_around(problem, run.point, run.mu, run.scales, is_last)
     if problem.noisy and not kinks.turns.any():
         kinks = hidden_kinks(problem, run.point, run.mu, run.test.floor) or kinks
@@ -147,7 +146,7 @@ def rescale(run: Run) -> bool:
     return not has_strayed and refine_units(run, run.latest)
 
 # %% ../../../nbs/solver/recovery/02_remedies.ipynb #58a83700
-FAR_OUT = 1e6  # times the start's size; rounding there may stop a restoration
+FAR_OUT = 1e10  # times the start's size; rounding there may stop a restoration
 BESIDE_THE_KINK = 1e-3  # a scaled violation; a kink can stop a restoration this near to a feasible point
 FIRST_RESTORATION = 1e-4  # the share of the squared violation that may remain; later ones leave none
 
@@ -156,11 +155,12 @@ def restore_feasibility(run: Run) -> bool:
     problem = run.problem
     if run.latest.feasible:
         return False
-    share = 0.0 if run.tried.restorations else FIRST_RESTORATION
+    is_linear = problem.rows_are_linear or is_linear_between(run.start, run.point)
+    share = 0.0 if run.tried.restorations or is_linear else FIRST_RESTORATION
     run.tried.restorations += 1
-    is_convex = problem.rows_are_linear and norm(run.point.x) < FAR_OUT * max(norm(run.start.x), 1.0)
-    start = None if run.best.feasible or is_convex or run.point is run.start else run.start  # f may have led astray
-    point, is_restored = restore(run.test, run.point, share, start, run.enter)
+    origin = run.start if is_linear and norm(run.point.x) > FAR_OUT * run.test.start_size else run.point
+    start = None if run.best.feasible or origin is run.start else run.start  # f may have led astray
+    point, is_restored = restore(run.test, origin, share, start, run.enter)
     if is_restored or run.best.feasible:
         usable = filter(problem.differentiate, [point, run.best.point] if is_restored else [run.best.point])
         return restart(run, next(usable, None))
@@ -176,9 +176,7 @@ def declare_a_conflict(run: Run, compromise: Point) -> bool:
     may_be_a_kink = run.evidence.nonsmooth and largest(compromise.excess / run.scales.rows) < BESIDE_THE_KINK
     if may_be_a_kink or not shows_a_conflict(run.test, compromise):
         return run.stop(run.best)
-    point = compromise
-    with suppress(Interrupted):
-        point = fewest_broken(run.test, compromise)
+    point = fewest_broken(run.test, compromise, run.enter)
     if run.test.feasible(point) and run.problem.differentiate(point):
         return run.restart(point)
     run.evidence.compromise = compromise
@@ -241,8 +239,8 @@ def confirm_the_ray(run: Run) -> bool:
     far = run.latest
     if not run.best.feasible and run.problem.differentiate(run.start):
         set_units(run.problem, units_after_moving(run.problem.box, run.start.x, run.start.x))
-        point, _ = restore(run.test, run.start, 0.0, None, run.enter)
+        point, is_open = restore(run.test, run.start, 0.0, None, run.enter)
         if not run.test.feasible(point):
-            return declare_a_conflict(run, point)
+            return run.stop(run.best) if is_open else declare_a_conflict(run, point)
     run.evidence.ray = True
     return run.stop(far)

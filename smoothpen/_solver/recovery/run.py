@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['DENSE_PATIENCE', 'SPARSE_PATIENCE', 'SHORT_STEP', 'MOST_SHORT_STEPS', 'REMEMBERED', 'LEAST_FALL', 'LEAST_SCALE',
-           'VIOLATION_GAIN', 'OPTIMALITY_GAIN', 'FAR', 'STRAYING', 'NOISY_PATIENCE', 'Watch', 'outgrew', 'strayed',
-           'Attempts', 'Run']
+           'VIOLATION_GAIN', 'OPTIMALITY_GAIN', 'FAR', 'STRAYING', 'NOISY_PATIENCE', 'NULL_STEPS_PER_ITERATION',
+           'Watch', 'outgrew', 'strayed', 'Attempts', 'Run']
 
 # %% ../../../nbs/solver/recovery/01_run.ipynb #e1312753
 from collections import deque
@@ -16,10 +16,11 @@ import numpy as np
 
 from smoothpen._common.arrays import Array, largest, norm
 from smoothpen._solver.acceptance.search import Move
+from smoothpen._solver.curvature.limited import LimitedBFGS
 from smoothpen._solver.kinks.descent import BundleMethod
 from smoothpen._solver.kinks.finding import Lookout
 from smoothpen._solver.methods.choice import Methods
-from smoothpen._solver.methods.sqp import Method
+from smoothpen._solver.methods.sqp import SQP, Method
 from smoothpen._solver.problem.noisy import allow_for_noise
 from smoothpen._solver.problem.problem import Point
 from smoothpen._solver.problem.scaling import Scales, Units, set_units, units_after_moving
@@ -92,6 +93,7 @@ class Attempts:
 
 # %% ../../../nbs/solver/recovery/01_run.ipynb #069f04f8
 NOISY_PATIENCE = 8  # steps without progress; under noise they are dear, and seldom lead anywhere
+NULL_STEPS_PER_ITERATION = 10  # of the bundle method; they stay at one point, but the callback must hear of them
 
 
 class Run:
@@ -110,13 +112,18 @@ class Run:
         self.latest = self.best = Certificate.untested(start, feasible=start.violation == 0)
         self.evidence, self.is_over = Evidence(self.best), False
         self.last_optimality, self.met_undefined, self.next_hessian_check = np.inf, False, 0
-        self.scale_ceiling = np.inf
+        self.scale_ceiling, self.null_steps = np.inf, 0
         self.origin = start  # where the scales were read
         self.restart(start)
 
     @property
     def is_dense(self) -> bool:
         return self.methods.is_dense
+
+    @property
+    def is_smooth(self) -> bool:
+        """In a large model that comes with Hessians, a search for kinks would cost much, and find only steep bends."""
+        return self.problem.has_hessians and not self.is_dense
 
     def enter(self, found: Certificate, phase: str) -> Certificate:
         self.latest, self.mu = found, found.mu
@@ -148,12 +155,16 @@ class Run:
             return False
         move = self.method.search(self.point)
         point, self.met_undefined = move.point, move.met_undefined
-        if point is None or (is_bundle and point is self.point):
-            return point is not None
+        if point is None:
+            return False
+        if is_bundle and point is self.point:
+            self.null_steps += 1
+            self.problem.budget.nit += self.null_steps % NULL_STEPS_PER_ITERATION == 0
+            return True
         self.problem.budget.nit += 1
         self.steps.append(point.x - self.point.x)
         self.previous, self.point, self.last_optimality = self.point, point, found.optimality
-        far = outgrew(self.scales, self.origin, point) and not is_bundle
+        far = outgrew(self.scales, self.origin, point) and not (is_bundle or self.method.is_quadratic)
         self.watch.note(move, strayed=far and strayed(self.origin, point, move.elastic))
         return self.restart(point) if far and not self.watch.strayed else True
 
@@ -178,6 +189,13 @@ class Run:
         self.test = replace(self.test, row_sizes=np.maximum(self.test.row_sizes, self.scales.rows))
         self.method = self.methods.fresh(point, self.scales, stalls, quasi_newton)
         return self.resume()
+
+    def change_method(self) -> bool:
+        before = self.method
+        self.restart(self.point)
+        if isinstance(before, SQP) and isinstance(before.curvature, LimitedBFGS):
+            self.method.recall(self.mu, self.latest.nu, before.curvature.B.toarray())
+        return True
 
     def stop(self, found: Certificate, is_audited: bool = False) -> bool:
         self.evidence.certificate, self.is_over = found if is_audited else replace(found, stationary=False), True

@@ -11,11 +11,10 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
-from smoothpen._common.progress import as_listener, progress_bar
+from smoothpen._common.progress import PATIENCE, as_listener, progress_bar
 from smoothpen._solver.problem.problem import Problem
 from smoothpen._solver.report.result import scipy_fields
 from smoothpen._solver.settings.options import Interrupted, Verbosity
-from smoothpen._solver.step.model import PATIENCE
 from smoothpen._solver.verdict.stopping import Certificate
 from smoothpen._solver.verdict.tolerances import OPTIMALITY_TOL
 

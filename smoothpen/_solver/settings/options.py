@@ -158,8 +158,9 @@ class Budget:
         self.most_iterations = min(self.most_iterations, self.nit + iterations)
         self.most_calls = min(self.most_calls, self.nfev + calls)
 
-    def check_time(self) -> None:
-        if self.enforced and perf_counter() - self.started > self.options.max_time:
+    def check_time(self, ahead: float = 0.0) -> None:
+        """`ahead` is the time needed for something that cannot be interrupted."""
+        if self.enforced and perf_counter() - self.started + ahead > self.options.max_time:
             raise Interrupted("max_time")
 
     def count_call(self, calls: int = 1) -> None:

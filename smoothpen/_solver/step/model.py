@@ -33,7 +33,7 @@ class Model:
     high: Array
     regularisation: float
     factors: SparseFactors
-    check_time: Callable[[], None]
+    check_time: Callable[..., None]
     loaded: bool = False
 
     def factor(self, stiffness: Array, regularisation: Array) -> Solve:
@@ -48,6 +48,7 @@ class Model:
             if not self.loaded:
                 self.factors.load([B.base], J)
                 self.loaded = True
+            self.check_time(self.factors.least_seconds)
             solve = self.factors.factor(stiffness, regularisation, B.convex)
             if B.W is None:
                 return solve

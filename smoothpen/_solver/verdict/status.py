@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['ENDLESS_GROWTH', 'BOTTOMLESS', 'STILL_FALLING', 'RELATIVE_VIOLATION', 'LEAST_VIOLATION', 'LARGEST_MULTIPLIER',
-           'STEP_ACCURACY', 'ALL_BUT_ON_BOUND', 'NEAR_ROUNDING', 'NEAR_NOISE', 'Evidence', 'status_of', 'ran_away',
-           'find_pole', 'shows_a_conflict']
+           'RAY_ACCURACY', 'STEP_ACCURACY', 'ALL_BUT_ON_BOUND', 'NEAR_ROUNDING', 'NEAR_NOISE', 'Evidence', 'status_of',
+           'ran_away', 'find_pole', 'shows_a_conflict']
 
 # %% ../../../nbs/solver/verdict/05_status.ipynb #add60a29
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ import numpy as np
 from smoothpen._common.arrays import EPS, Array, largest, norm
 from smoothpen._common.bounds import Box
 from smoothpen._solver.problem.accuracy import DEVIATIONS
-from smoothpen._solver.problem.problem import Point, Problem
+from smoothpen._solver.problem.problem import Point, Problem, is_linear_between
 from smoothpen._solver.settings.options import Status
 from smoothpen._solver.verdict.stopping import Certificate, StoppingTest
 
@@ -62,6 +62,7 @@ STILL_FALLING = 1e-3  # the slope times the distance, over the fall so far; a lo
 RELATIVE_VIOLATION = 1e-6  # of a row's terms: so far out, no absolute tolerance can be met
 LEAST_VIOLATION = 1e-9  # assumed in any case, so that a fall by cancelling terms does not count
 LARGEST_MULTIPLIER = 1e3  # scaled; only a larger one could explain the fall by that violation
+RAY_ACCURACY = 1e-7  # of the distance
 STEP_ACCURACY = 1e-13  # of a variable's size: no step can place one that tends to zero more finely
 
 
@@ -72,9 +73,13 @@ def ran_away(point: Point, start: Point, box: Box, growth: float = ENDLESS_GROWT
     open_ended = np.isinf(np.where(point.x > start.x, box.high, box.low)) & (point.x != start.x)
     far = (np.abs(point.x) > growth * np.maximum(np.abs(start.x), 1.0)) | (point.f <= BOTTOMLESS)
     terms = point.abs_jac @ (np.abs(point.x) + STEP_ACCURACY / RELATIVE_VIOLATION * box.sizes(point.x))
+    ray = point.x - start.x
+    if len(point.c) and is_linear_between(start, point):  # then the direction alone decides
+        negligible = RAY_ACCURACY * norm(ray / box.unit) * box.unit
+        ray, terms = ray * (np.abs(ray) > negligible), np.maximum(terms, point.abs_jac @ negligible)
     violation = max(largest((point.excess / terms)[point.excess > 0]), LEAST_VIOLATION)
     bought = LARGEST_MULTIPLIER * violation * np.abs(point.grad) @ np.abs(point.x)  # by breaking the rows
-    falls = -point.grad @ (point.x - start.x) > max(STILL_FALLING * (start.f - point.f), bought) and point.f < start.f
+    falls = -point.grad @ ray > max(STILL_FALLING * (start.f - point.f), bought) and point.f < start.f
     return bool(falls and violation <= RELATIVE_VIOLATION and (open_ended & far).any())
 
 # %% ../../../nbs/solver/verdict/05_status.ipynb #ade3857a

@@ -141,6 +141,8 @@ class StoppingTest:
     def __call__(self, point: Point, mu: Array, steepness: Array | None = None) -> Certificate:
         """Test a smooth point. `steepness` is given only when no step helps any more."""
         plain, slack = self.plain_scales(point, mu), slacks(self.problem, point, mu)
+        if steepness is not None:
+            slack = slack * (slack > self.allowance(point))  # huge multipliers would magnify what counts as zero
         scales = widened_scales(self, point, mu, plain, steepness)
         found = kkt_test(self, point, mu, scales, float(np.abs(mu) @ slack))
         is_widened = scales is not plain and ((scales.gradient > plain.gradient) & (found.nu == 0)).any()
@@ -193,10 +195,9 @@ def widened_scales(test: StoppingTest, point: Point, mu: Array, plain: KKTScales
     rounding = rounding + EPS * terms  # which matters when they cancel, under huge multipliers
     local = np.maximum(plain.gradient, response(problem, point) / sizes)
     widest = np.maximum(MOST_FOR_ROUNDING * plain.gradient, local)
-    scale, worth = np.clip(rounding / tol, plain.gradient, widest), plain.gap
+    scale = np.clip(rounding / tol, plain.gradient, widest)
     if steepness is not None:
         scale = np.maximum(scale, steepness)
-        worth += np.abs(mu) @ (slack * (slack <= test.allowance(point))) / tol
     scale = np.where(noise > tol * scale, np.maximum(scale, local), scale)
     rows_cancel = largest(terms * sizes) > CANCELLING * largest(local * sizes)
     ceiling = (WIDEST_IF_CANCELLING if rows_cancel else WIDEST_OPTIMALITY) * local
@@ -204,7 +205,7 @@ def widened_scales(test: StoppingTest, point: Point, mu: Array, plain: KKTScales
     error_bound = rounding * (rounding > TELLING_ROUNDING * widest) + np.where(noise > ceiling, noise, noise / 2)
     row_noise = np.broadcast_to(problem.noise_levels, len(mu) + 1)[1:]
     gap_noise = min(np.abs(mu) @ np.minimum(slack, 2 * DEVIATIONS * row_noise), WIDEST_OPTIMALITY * plain.gap)
-    return KKTScales(scale, worth, error_bound, explained, gap_noise)
+    return KKTScales(scale, plain.gap, error_bound, explained, gap_noise)
 
 # %% ../../../nbs/solver/verdict/01_stopping.ipynb #17ea8f04
 ON_A_BOUND = 1e-12  # of a variable's size
