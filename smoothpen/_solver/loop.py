@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['FIRST_HESSIAN_CHECK', 'REMEDIES', 'MOST_DESCENTS', 'SAME_VALUE', 'CLEARLY_LOWER', 'WARY', 'WIDENINGS', 'LEAST_MARGIN',
-           'SPARE_ITERATIONS', 'descend', 'adapt', 'recover', 'is_worse_than_the_start', 'descend_past_saddles',
-           'step_inside', 'pursue', 'solve']
+           'SPARE_ITERATIONS', 'descend', 'adapt', 'recover', 'is_a_plateau', 'descend_past_saddles', 'step_inside',
+           'pursue', 'solve']
 
 # %% ../../nbs/solver/02_loop.ipynb #276ade5a
 from dataclasses import replace
@@ -77,7 +77,7 @@ def adapt(run: Run, found: Certificate) -> bool:
     if is_too_rough and go_central(problem, point):
         return run.resume()
     if run.methods.change_if_crawling(run.method):
-        return run.change_method()
+        return run.restart(point)
     if problem.budget.nit < max(run.next_hessian_check, FIRST_HESSIAN_CHECK):
         return False
     run.next_hessian_check = 2 * problem.budget.nit
@@ -109,11 +109,11 @@ def _displaces(run: Run, later: Certificate, solution: Certificate, floor: float
     return not is_zero and gain > least_gain
 
 
-def is_worse_than_the_start(run: Run) -> bool:
-    """A point that lies so far above a feasible start is a plateau, and no answer."""
+def is_a_plateau(run: Run) -> bool:
+    """A point that lies so far above a feasible one that the run has been at is no answer."""
     found = run.evidence.certificate
     margin = max(abs(found.point.f), run.test.floor) + DEVIATIONS * run.problem.noise(found.mu)
-    return run.start.violation == 0 and run.start.f < min(found.point.f - margin, 0.0)
+    return run.best.feasible and run.best.point.f < min(found.point.f - margin, 0.0)
 
 
 def descend_past_saddles(run: Run) -> None:
@@ -183,7 +183,7 @@ def pursue(run: Run, aims: Tolerances) -> None:
 def solve(run: Run) -> None:
     options = run.problem.options
     descend_past_saddles(run)
-    if run.evidence.certificate.passed and is_worse_than_the_start(run):
+    if run.evidence.certificate.passed and is_a_plateau(run):
         run.stop(run.best)
     if status_of(run.evidence) is Status.SUCCESS:
         step_inside(run) if options.exactly_feasible else pursue(run, aimed_at(options))

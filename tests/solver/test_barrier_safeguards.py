@@ -1,4 +1,4 @@
-"""For each safeguard of the barrier path and of the sparse steps, a small problem that is slower or lost without it."""
+"""Small problems that are hard for the barrier path and for the sparse steps."""
 
 import numpy as np
 import pytest
@@ -65,28 +65,33 @@ def quartic_box(*start):
 
 
 CASES = {
-    "slacks follow their rows": crate(-10, 10),
-    "second-order corrections": circle(-2, 1),
-    "multipliers follow the slacks' forces": ellipse(-2, 1),
-    "the first steps are damped": rounded_norm(-10, 10),
-    "damping is relative to size": circle(-2, 1),
-    "the weight waits if damped": crate(-10, 10),
-    "the weight waits after a short step": ellipse(0.1, 0.1),
-    "the weight rises if cramped": convex_curve(100),
-    "the cross term, pivoting and huge multipliers": convex_curve(250),
-    "the ceiling on the residual": quartic_box(0.1, 0.1),
-    "first multipliers": circle(-10, 10),
-    "blocked steps end the path": rounded_norm(-10, 10),
-    "the value must fall once feasible": rounded_norm(3, 20),
-    "a flat start is measured nearby": pendulum(40),
-    "slacks follow curved rows": hyperbola(3, 20),
+    "crate": (crate(-10, 10), -1000),
+    "circle": (circle(-2, 1), 99),
+    "circle, from afar": (circle(-10, 10), 99),
+    "ellipse": (ellipse(-2, 1), -1),
+    "ellipse, from inside": (ellipse(0.1, 0.1), -1),
+    "quartic box": (quartic_box(0.1, 0.1), -3),
 }
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_the_barrier_agrees_with_sqp(name):
-    result = minimize(**CASES[name], step="barrier")
-    assert result.success and result.fun == pytest.approx(minimize(**CASES[name], step="dense").fun, rel=1e-5)
+def test_the_barrier_reaches_a_known_minimum(name):
+    problem, least = CASES[name]
+    result = minimize(**problem, step="barrier")
+    assert result.success and result.fun == pytest.approx(least, rel=1e-6)
+
+
+@pytest.mark.parametrize("problem", [rounded_norm(-10, 10), rounded_norm(3, 20), pendulum(40), hyperbola(3, 20)])
+def test_the_barrier_agrees_with_sqp(problem):
+    result = minimize(**problem, step="barrier")
+    assert result.success and result.fun == pytest.approx(minimize(**problem, step="dense").fun, rel=1e-5)
+
+
+@pytest.mark.parametrize("n", [100, 250])
+def test_rows_that_nearly_cancel(n):
+    """The grid's error is about 1/n, and the continuous problem's minimum is -4.27."""
+    result = minimize(**convex_curve(n), step="barrier")
+    assert result.success and result.fun == pytest.approx(-4.27, abs=2 / n)
 
 
 @pytest.mark.parametrize("factor", [1e2, 1e5])

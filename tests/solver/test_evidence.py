@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
-from scipy.optimize import LinearConstraint, OptimizeWarning, rosen, rosen_der, rosen_hess
+from scipy.optimize import LinearConstraint, OptimizeWarning, linprog, rosen, rosen_der, rosen_hess
 
 import smoothpen
 from smoothpen import eq, leq, minimize
@@ -193,3 +193,41 @@ def test_a_huge_resolution_is_refused():
 def test_a_box_too_large_to_search_is_refused_before_any_call(box):
     with pytest.raises(ValueError, match=r"^box"):
         smoothpen.check_theorem_2_5(pytest.fail, pytest.fail, box, 0.75, 0.1, 5)
+
+
+@pytest.mark.parametrize("size", [1e-10, 1e-14, 1e-30])
+@pytest.mark.parametrize("jac", [None, lambda x: 2 * x])
+def test_a_tiny_start_puts_no_row_out_of_reach(size, jac):
+    result = minimize(lambda x: x @ x, size * np.arange(1, 5), jac=jac, constraints=eq(lambda x: x.sum() - 1))
+    assert result.success and result.fun == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize("axes", [(6, 2.5), (2, 7), (3, 1, 2), (5, 4, 3, 2)])
+def test_steps_taken_before_a_restoration_explore_nothing_after_it(axes):
+    """From its centre, restoration may reach an ellipsoid at the end of a long axis, where the distance is greatest."""
+    result = minimize(lambda x: x @ x, np.zeros(len(axes)), constraints=eq(lambda x: np.sum((x / axes) ** 2) - 1))
+    assert result.success and result.fun == pytest.approx(min(axes) ** 2, rel=1e-5)
+
+
+@pytest.mark.parametrize("n", range(5, 11))
+def test_many_ties_at_the_start_are_not_noise(n):
+    result = minimize(np.sum, np.zeros(n), constraints=leq(lambda x: -5 - x.min()))
+    assert result.success and result.fun == pytest.approx(-5 * n, rel=1e-5) and "noisy" not in result.message
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_median_fit_whose_columns_differ_in_size(seed):
+    rng = np.random.default_rng(seed)
+    design, data = rng.normal(size=(25, 5)), rng.normal(size=25)
+    units, parts = np.geomspace(1e-3, 1e3, 5), np.hstack([design, -design, np.eye(25), -np.eye(25)])
+    least = linprog(np.repeat([0, 1], [10, 50]), A_eq=parts, b_eq=data).fun
+    result = minimize(lambda p: np.abs(design @ (units * p) - data).sum(), np.zeros(5), maxfev=4000, autograd=False)
+    assert result.success and result.fun == pytest.approx(least, rel=1e-5)
+
+
+def test_a_true_hessian_is_kept_beside_a_root():
+    """Most of the answer is so near zero that a difference of gradients is far from the true product."""
+    prices = np.geomspace(1, 1e5, 30)
+    given = {"jac": lambda x: prices - 1 / np.sqrt(x), "hess": lambda x: np.diag(x**-1.5 / 2)}
+    result = minimize(lambda x: prices @ x - 2 * np.sqrt(x).sum(), np.ones(30), **given, bounds=[(1e-20, None)])
+    assert result.success and result.fun == pytest.approx(-np.sum(1 / prices)) and "hess" not in result.message

@@ -164,3 +164,10 @@ def test_limits_that_are_never_reached_change_nothing(kind, disguise, seed):
     free = minimize(**problem, autograd=False)
     limited = minimize(**problem, autograd=False, maxfev=free.nfev + 1, maxiter=free.nit + 1, max_time=1e3)
     assert np.array_equal(limited.x, free.x) and (limited.status, limited.nfev) == (free.status, free.nfev)
+
+
+def test_a_root_on_its_floor_is_no_jump():
+    """Taken for noise, that jump would excuse an answer that is wrong in its fourth digit."""
+    problem, is_true = disguised("product", "padding", 104)
+    result = minimize(**problem)
+    assert result.success and is_true(result) and "jumps" not in result.message

@@ -44,7 +44,7 @@ class ShiftedPenalty:
 
 # %% ../../../nbs/solver/acceptance/01_merit.ipynb #b0bd3177
 def quadratic_penalty(problem: Problem, row_scales: Array, regularisation: float, c: Array) -> float:
-    """What a step from a elastic mode descends."""
+    """What a step from an elastic mode descends."""
     return float(((np.maximum(problem.excess(c), 0) / row_scales) ** 2).sum()) / (2 * regularisation)
 
 # %% ../../../nbs/solver/acceptance/01_merit.ipynb #1cff399c

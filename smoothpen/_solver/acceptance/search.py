@@ -77,7 +77,7 @@ class Move(NamedTuple):
     point: Point | None  # None if no step helps
     step_length: float = 0.0  # of the step that was taken
     met_undefined: bool = False
-    elastic: bool = False  # whether the step came from a elastic mode
+    elastic: bool = False  # whether the step came from an elastic mode
 
 # %% ../../../nbs/solver/acceptance/02_search.ipynb #0d434cbf
 ARMIJO = 1e-4  # the share of the predicted gain that a step must achieve

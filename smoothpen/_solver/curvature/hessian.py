@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from smoothpen._common.arrays import Array, Matrix, all_finite, dense, norm, typical
+from smoothpen._common.arrays import Array, Matrix, all_finite, dense, largest, norm, typical
 from smoothpen._solver.curvature.entries import Entries
 from smoothpen._solver.curvature.limited import Structured
 from smoothpen._solver.curvature.products import dense_hessian
@@ -81,7 +81,8 @@ class DenseHessian:
         if not (H := self.last[1] + self.rest).any():
             self.damping = self.damping or self.scales.f
         B, is_newton = convexified((H + H.T) * self.pairs / 2, lambda: self._normals(point, mu), self.damping)
-        self.B, self.distorted_steps = B / self.pairs, self.distorted_steps + (not is_newton)
+        is_swamped = LEAST_LIFT * largest(B.diagonal()) > self.scales.f  # one huge entry then shortens every step
+        self.B, self.distorted_steps = B / self.pairs, self.distorted_steps + (is_swamped or not is_newton)
         return self.B
 
     def update(self, old: Point, new: Point, mu: Array, alpha: float) -> None:

@@ -8,6 +8,7 @@ __all__ = ['as_real_vector', 'as_matrix', 'UserStopped', 'Function', 'given_jaco
 # %% ../../../nbs/solver/derivatives/05_functions.ipynb #e2b25542
 from collections.abc import Sequence
 from functools import partial
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -64,12 +65,14 @@ class Function:
         self.size, self.is_sized = int(is_objective), is_objective  # a constraint's size is that of its first value
         self.was_complex, self.convert = False, Converter()
         self.last_x = b""  # where the last plain call was made, unless another kind of call has since gone elsewhere
+        self.called_at: Array | None = None  # the solver's own array at that call
+        self.seconds = np.inf  # of the quickest plain call
         self.last_gradient: tuple[Array, Any] | None = None  # with jac=True
         self.portable = Portable(given.fun, given.args, given.jac is True, np.geterr())
         self.errands: dict[tuple[Function, ...], Errand] = {}  # for each group of functions that this one heads
 
     def as_user(self, function: UserFunction, x: Array, *more: Any) -> Any:
-        """Call the function or one of its derivatives."""
+        """Call one of the function's derivatives."""
         if self.last_x and x.tobytes() != self.last_x:
             self.last_x = b""
         try:
@@ -77,34 +80,30 @@ class Function:
         except StopIteration as stop:
             raise UserStopped from stop
 
-    def charge(self, calls: int) -> None:
-        self.budget.check_time()
-        if self.is_objective:
-            self.budget.count_call(calls)
-        self.last_x = b""
-
     def call(self, x: Array) -> Any:
-        self.charge(1)
-        key = x.tobytes() if type(x) is np.ndarray else b""
+        self.budget.charge(calls=int(self.is_objective))
+        self.last_x = x.tobytes() if type(x) is np.ndarray else b""
         try:
-            return self.as_user(self.given.fun, x, *self.given.args)
-        finally:
-            self.last_x = key
+            return self.errstate(self.given.fun, x, *self.given.args)
+        except StopIteration as stop:
+            raise UserStopped from stop
 
     def plain(self, x: Array) -> Array:
         """The value at x as a vector, which is NaN where the function is undefined."""
         if self.hard and not self.hard.admits(x):
             value = extended(self.hard, self.plain, x)
             return np.full(self.size or 1, np.nan) if value is None else np.asarray(value)
+        started, self.called_at = perf_counter(), x
         try:
             value = self.call(x.copy())
         except UNDEFINED as error:
             return self.read_error(x, error)
+        self.seconds = min(self.seconds, perf_counter() - started)
         if self.given.jac is True:
             if not isinstance(value, tuple | list) or len(value) != 2:
                 raise ValueError(f"with jac=True, {self.name} must return its value and its gradient")
             value, self.last_gradient = value[0], (x, value[1])
-        return self.read_value(value)
+        return np.array([value]) if isinstance(value, float) and self.size == 1 else self.read_value(value)
 
     def read_error(self, x: Array, error: Exception) -> Array:
         if isinstance(error, StopIteration):  # from a worker
@@ -116,8 +115,6 @@ class Function:
         return np.full(self.size or 1, np.nan)
 
     def read_value(self, value: Any) -> Array:
-        if isinstance(value, float) and self.size == 1:
-            return np.array([value])
         if type(value) is np.ndarray and value.dtype == float and value.shape == (self.size,) and self.is_sized:
             return value.copy()
         vector = as_real_vector(value, self.name)
@@ -181,8 +178,9 @@ def values_on_workers(functions: Sequence[Function], points: Sequence[Array]) ->
     strays = isinstance(first.box, HardConstraints) and not all(map(first.box.admits, points))
     if strays or not sent or len(points) < 2:
         return np.array([values_in_turn(functions, x) for x in points])
+    first.budget.charge(calls=len(points) * sent[0].is_objective)
     for function in sent:
-        function.charge(len(points))
+        function.last_x = b""
     errand = first.errands.setdefault(sent, Errand(partial(call_each, [function.portable for function in sent])))
     rows = []
     for x, outcomes in zip(points, first.budget.pool.outcomes(errand, points), strict=True):

@@ -15,7 +15,6 @@ from dataclasses import replace
 from functools import partial
 from inspect import isfunction, ismethod, ismodule
 from itertools import islice
-from time import perf_counter
 from types import CodeType
 from typing import Any, NamedTuple
 from warnings import warn
@@ -158,8 +157,6 @@ class Differentiable(Function):
         self.structure: Structure | None = None
         self.wish: Reason | None = None
         self.tracer: Tracer | None = None
-        self.seconds = np.inf  # of the quickest plain call
-        self.called_at: Array | None = None
         self.trusted_at: Array | None = None
         self.correction = ""  # tells the user what was wrong in what they gave
         asked = budget.options.autograd
@@ -207,12 +204,6 @@ class Differentiable(Function):
 
     def stop_tracing(self, reason: str, for_good: bool = True) -> None:
         self.source, self.reason, self.may_trace = "differences", reason, not for_good
-
-    def plain(self, x: Array) -> Array:
-        started, self.called_at = perf_counter(), x
-        value = super().plain(x)
-        self.seconds = min(self.seconds, perf_counter() - started)
-        return value
 
     def read_value(self, value: Any) -> Array:
         if self.budget.has_traced and (numbers := without_stand_ins(value)) is not None:
@@ -332,19 +323,19 @@ def _by_differences(
 def jacobians(functions: Sequence[Differentiable], x: Array, values: Sequence[Array]) -> list[Matrix]:
     """Each function's Jacobian. Given ones come first and in order, while a model's state still belongs to x."""
     found = {function: given_jacobian(function, x) for function in functions if function.source == "given"}
-    groups: dict[Any, tuple[list[Differentiable], list[Array], Array, bool]] = {}
-    for function, value in zip(functions, values, strict=True):
+    value_of = dict(zip(functions, values, strict=True))
+    groups: dict[tuple[bytes, bool, Pattern | None], list[Differentiable]] = {}
+    for function in functions:
         if function.is_objective and function.source == "differences":
             function.start_tracing(reason_from_the_budget(function.budget, len(x)))
-        if function not in found and (exact := function.exact_jacobian(x, value)) is not None:
+        if function not in found and (exact := function.exact_jacobian(x, value_of[function])) is not None:
             found[function] = exact
         elif function not in found:
             stands_in = function.source == "autograd"  # for a NaN, at this point only
             h = Stencil(central=True).steps(x, function.box) if stands_in else function.steps(x)
             central = stands_in or function.stencil.central
-            members, parts, _, _ = groups.setdefault((h.tobytes(), central, function.pattern), ([], [], h, central))
-            members.append(function)
-            parts.append(value)
-    for members, parts, h, central in groups.values():
-        found.update(zip(members, _by_differences(members, x, parts, h, central), strict=True))
+            groups.setdefault((h.tobytes(), central, function.pattern), []).append(function)
+    for (steps, central, _), group in groups.items():
+        parts = [value_of[function] for function in group]
+        found.update(zip(group, _by_differences(group, x, parts, np.frombuffer(steps), central), strict=True))
     return [found[function] for function in functions]

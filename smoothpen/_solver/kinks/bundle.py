@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['FORWARD_MISS', 'CENTRAL_MISS', 'HOPELESS_MISS', 'SAMPLING_RADIUS', 'LEAST_STEP', 'FINEST', 'RESOLVED', 'NARROWER',
            'WIDER', 'TRIES', 'LONGER', 'NEAR', 'DISTRUST', 'SLOPE_ERROR', 'FAR_ENOUGH', 'LOOSENING', 'INTERIOR',
-           'FADING', 'SHARPEST_CONCAVITY', 'CLEAR_CONCAVITY', 'KEPT_PER_VARIABLE', 'KEPT_ANYWAY', 'KINK_OVER_CURVATURE',
-           'FAINTEST_KINK', 'BundleElement', 'element_at', 'GradientSampler', 'Cuts', 'Bundle']
+           'ORDINARY_RATIO', 'FADING', 'SHARPEST_CONCAVITY', 'CLEAR_CONCAVITY', 'KEPT_PER_VARIABLE', 'KEPT_ANYWAY',
+           'KINK_OVER_CURVATURE', 'FAINTEST_KINK', 'BundleElement', 'element_at', 'GradientSampler', 'Cuts', 'Bundle']
 
 # %% ../../../nbs/solver/kinks/02_bundle.ipynb #87a5dfb6
 from dataclasses import dataclass
@@ -141,6 +141,7 @@ SLOPE_ERROR = 1e-4  # relative; an overshoot that this explains shows no concavi
 FAR_ENOUGH = 3e-4  # nearer elements show the errors of their differences, and not concavity
 LOOSENING = 4
 INTERIOR = 0.3  # of the tolerance: the room that an equality gets, so that its multiplier stays finite
+ORDINARY_RATIO = 3  # of a scaled multiplier to the objective's slope; a larger one means that cuts cancel
 FADING = 0.5  # with each long move
 SHARPEST_CONCAVITY = 1e2  # of a row's scale
 CLEAR_CONCAVITY = 0.1  # of a row's scale; this much may be a concave kink, seen from afar
@@ -174,7 +175,9 @@ class Bundle:
         errors[:, -1] += errors @ smooth
         slopes[:, -1] += smooth @ self.slopes - smooth @ self.home.slopes
         error_bound = np.maximum(self.concavity * r**2, local * DISTRUST * self.scales * np.maximum(r - NEAR, 0) ** 2)
-        error_bound = error_bound + self.interior
+        ratios = np.append(np.abs(mu), 0.0) * self.scales / self.scales[-1]
+        wedge = self.equal * np.maximum(ratios - ORDINARY_RATIO, 0.0) * self.scales * r**2
+        error_bound = error_bound + wedge + self.interior
         return Cuts(rows, self.sides[rows], slopes, np.maximum(np.abs(errors), error_bound)[:, rows], self.home)
 
     def loosen(self) -> bool:

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['MOST_SHIFT', 'LEAST_SHARE_OF_GAP', 'LEAST_LEFT', 'Accepts', 'MOST_CORRECTIONS', 'CORRECTION_GAIN', 'MOST_BACKTRACKS',
-           'RESOLVED', 'Search', 'Advance', 'advance', 'realigned']
+           'Search', 'Advance', 'advance']
 
 # %% ../../../nbs/solver/methods/03_advance.ipynb #f5aab362
 from collections.abc import Callable
@@ -13,7 +13,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from smoothpen._common.arrays import Array
-from smoothpen._solver.methods.newton import Direction, Iterate, Limits, Newton, fraction_to_boundary
+from smoothpen._solver.methods.newton import Direction, Iterate, Newton
+from smoothpen._solver.step.interior import fraction_to_boundary
 from smoothpen._solver.step.systems import NotConvex
 
 # %% ../../../nbs/solver/methods/03_advance.ipynb #92ac1569
@@ -48,9 +49,8 @@ class Search(NamedTuple):
     softness: Array | float = 0.0
 
     def fraction_to_boundary(self, values: Array, changes: Array) -> float:
-        return fraction_to_boundary(
-            values, changes, max(LEAST_SHARE_OF_GAP, 1 - max(self.barrier_parameter, LEAST_LEFT))
-        )
+        fraction = max(LEAST_SHARE_OF_GAP, 1 - max(self.barrier_parameter, LEAST_LEFT))
+        return fraction_to_boundary(values, changes, fraction)
 
 # %% ../../../nbs/solver/methods/03_advance.ipynb #27d9f79b
 MOST_CORRECTIONS, CORRECTION_GAIN = 3, 0.9  # each must leave less than this share of the residual
@@ -118,16 +118,3 @@ def advance(search: Search, direction: Direction, multipliers: Array, trials: in
             return Advance(_with_multipliers(search, multipliers, *found[:2]), found[2], max(room, found[2]))
         step_length /= 2
     return Advance(None, met_undefined=undefined)
-
-# %% ../../../nbs/solver/methods/03_advance.ipynb #873f7e45
-RESOLVED = 1e-12  # of a limit; a smaller gap is lost in the rounding of the value beside it
-
-
-def realigned(limits: Limits, now: Iterate) -> Iterate:
-    """Gaps and residuals are sums of changes, so they keep the rounding of large values that have since shrunk."""
-    n, values = limits.n, limits.values(now.point)
-    true = limits.gaps(values)
-    gaps = np.where((limits.entry < n) & (true > RESOLVED * np.abs(limits.limit)), true, now.gaps)
-    nearness = limits.gather(1 / gaps)
-    residual = limits.gather(limits.sign * (true - gaps) / gaps) / np.where(nearness > 0, nearness, 1.0)
-    return now._replace(gaps=gaps, residual=np.where(limits.fixed, values - limits.low, residual)[n:])

@@ -7,18 +7,16 @@ __all__ = ['MOST_STIFFENINGS', 'Method', 'products_pay', 'propose', 'SQP']
 
 # %% ../../../nbs/solver/methods/01_sqp.ipynb #a43965a7
 from abc import ABC, abstractmethod
-from contextlib import suppress
 
 from smoothpen._common.arrays import Array, all_finite
 from smoothpen._solver.acceptance.merit import Merit
 from smoothpen._solver.acceptance.search import Move, line_search
 from smoothpen._solver.curvature.bfgs import BFGS, Curvature
-from smoothpen._solver.curvature.hessian import SparseHessian
 from smoothpen._solver.curvature.limited import LimitedBFGS
 from smoothpen._solver.curvature.products import has_hessian
 from smoothpen._solver.problem.problem import Point, Problem
 from smoothpen._solver.step.corrections import newton_pair
-from smoothpen._solver.step.step import Proposal, Stepper, first_multipliers
+from smoothpen._solver.step.step import Proposal, Stepper
 from smoothpen._solver.step.systems import NotConvex
 from smoothpen._solver.verdict.stopping import Certificate, StoppingTest
 
@@ -83,19 +81,13 @@ class SQP(Method):
     def __init__(self, stepper: Stepper, curvature: Curvature, merit: Merit) -> None:
         self.stepper, self.curvature, self.merit = stepper, curvature, merit
         self.proposal: Proposal | None = None
-        self.needs_multipliers = isinstance(curvature, SparseHessian) and not stepper.problem.rows_are_linear
 
     def recall(self, mu: Array, nu: Array, B: Array | None) -> None:
         self.stepper.start_from(mu, nu)
-        self.needs_multipliers = False
         if isinstance(self.curvature, BFGS) and B is not None:
             self.curvature = BFGS(self.stepper.scales, learnt=B)
 
     def plan(self, point: Point, mu: Array, test: StoppingTest) -> Certificate:
-        if self.needs_multipliers:
-            self.needs_multipliers = False
-            with suppress(NotConvex):
-                mu = first_multipliers(self.stepper, point)
         self.proposal = propose(self.stepper, self.curvature, point, mu, test.feasible(point))
         return test(point, mu if self.proposal is None else self.proposal.mu)
 

@@ -72,6 +72,7 @@ def find_jumps(problem: Problem, point: Point) -> dict[Differentiable, Array]:
     least = np.maximum(least, CLEAR_OF_NOISE * fine)
 
     step = box.random_step(x, SHORT_LINE)
+    step *= box.clip(x - step) == x - step  # a root rises from its bound as steeply as a jump
     jumps = jump_heights(problem.sample, Line.between(problem.sample, x + np.array([-step, step]), box), least)
     longest = LONG_LINE * (box.high - box.low)
     step = np.clip(box.random_step(x, LONG_LINE), -longest, longest)

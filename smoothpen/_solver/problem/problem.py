@@ -63,7 +63,7 @@ def is_linear_between(one: Point, other: Point) -> bool:
 # %% ../../../nbs/solver/problem/01_problem.ipynb #76b75309
 SMALL = 200  # variables; up to here an n by n array is cheap
 DENSE_WORK = 3e6  # multiplications in a step; the fixed costs of a sparse one take about as long
-DENSE_WORK_WITH_HESS = 1e5  # given Hessians spare a sparse step the products that would recover them
+DENSE_WORK_WITH_HESS = 5e5  # given Hessians spare a sparse step the products that would recover them
 ROWS_THAT_MATTER = 10  # for each variable; a dense step works on a selection if there are more
 REMEMBERED = 1e6  # numbers, in the recent points and their Jacobians
 ALL_BUT_FEASIBLE = 1e-8

@@ -201,12 +201,16 @@ def finer_units(problem: Problem, point: Point, slight: Array, is_stall: bool) -
 MISMATCH = 10
 
 
-def units_at_a_kink(box: Box, x: Array, start: Array, lengths: Array) -> Units:
-    reached = np.maximum(np.abs(x), np.abs(start))
-    longer = np.minimum(lengths, np.minimum(reached, box.largest_size))
-    unit = np.where(longer > MISMATCH * box.unit, longer, box.unit)
+def units_at_a_kink(problem: Problem, point: Point, peak_slopes: Array, change: float) -> Units:
+    """The lengths over which the objective changes by so much. A long one is checked by a chord."""
+    box, x, lengths = problem.box, point.x, np.minimum(change / peak_slopes, problem.box.largest_size)
     is_shorter = (MISMATCH * lengths < box.unit) & (np.abs(x) < box.unit)
-    return Units(np.where(is_shorter, np.maximum(lengths, np.abs(x)), unit), box.largest_size)
+    unit = np.where(is_shorter, np.maximum(lengths, np.abs(x)), box.unit)
+    for j in np.flatnonzero((lengths > MISMATCH * box.unit) & (lengths < np.inf) & problem.free):
+        there = problem.at(box.clip(x + box.inward(x, lengths[j] * _axis(x, j))))
+        chord = abs((there.f - point.f) / (there.x[j] - x[j]))
+        unit[j] = np.fmax(np.minimum(change / chord, lengths[j]), unit[j])
+    return Units(unit, box.largest_size)
 
 # %% ../../../nbs/solver/problem/02_scaling.ipynb #34b899bc
 SHARE_OF_VALUE, SHARE_OF_EXCESS = 1e-6, 1e-2  # the least scale of the objective, and of a row

@@ -11,6 +11,8 @@ __all__ = ['MOST_EMPTY_SEARCHES', 'MOST_BUNDLES', 'MOST_NUMBERS', 'MERE_ROUNDING
            'declare_a_conflict', 'restart', 'try_again', 'give_up', 'confirm_the_ray']
 
 # %% ../../../nbs/solver/recovery/02_remedies.ipynb #deac5bbe
+from dataclasses import replace
+
 import numpy as np
 
 from smoothpen._common.arrays import largest, norm
@@ -83,8 +85,9 @@ def follow_kinks(run: Run, kinks: Kinks, may_turn: bool = True) -> bool:
     if not (may_turn and kinks.turns.any() and may_bundle(run) and run.problem.differentiate(run.point)):
         return False
     run.tried.bundles += 1
-    lengths = max(abs(run.point.f), run.test.floor) / run.peak_slopes
-    set_units(run.problem, units_at_a_kink(run.problem.box, run.point.x, run.start.x, lengths))
+    change = max(abs(run.point.f), run.test.floor)
+    set_units(run.problem, units := units_at_a_kink(run.problem, run.point, run.peak_slopes, change))
+    run.test = replace(run.test, objective_scale=min(run.test.objective_scale, largest(run.peak_slopes * units.unit)))
     if (method := first_bundle(run.test, run.point, run.mu, kinks.turns)) is not None:
         run.method = method
     return method is not None

@@ -16,11 +16,10 @@ import numpy as np
 
 from smoothpen._common.arrays import Array, largest, norm
 from smoothpen._solver.acceptance.search import Move
-from smoothpen._solver.curvature.limited import LimitedBFGS
 from smoothpen._solver.kinks.descent import BundleMethod
 from smoothpen._solver.kinks.finding import Lookout
 from smoothpen._solver.methods.choice import Methods
-from smoothpen._solver.methods.sqp import SQP, Method
+from smoothpen._solver.methods.sqp import Method
 from smoothpen._solver.problem.noisy import allow_for_noise
 from smoothpen._solver.problem.problem import Point
 from smoothpen._solver.problem.scaling import Scales, Units, set_units, units_after_moving
@@ -184,18 +183,13 @@ class Run:
             problem.differentiate_again(point, problem.functions)
             if problem.noisy:
                 allow_for_noise(problem, point)
+        if point is not self.point:
+            self.steps.clear()  # they explored another place
         self.point = self.origin = point
         self.scales = Scales.at(problem, point)
         self.test = replace(self.test, row_sizes=np.maximum(self.test.row_sizes, self.scales.rows))
         self.method = self.methods.fresh(point, self.scales, stalls, quasi_newton)
         return self.resume()
-
-    def change_method(self) -> bool:
-        before = self.method
-        self.restart(self.point)
-        if isinstance(before, SQP) and isinstance(before.curvature, LimitedBFGS):
-            self.method.recall(self.mu, self.latest.nu, before.curvature.B.toarray())
-        return True
 
     def stop(self, found: Certificate, is_audited: bool = False) -> bool:
         self.evidence.certificate, self.is_over = found if is_audited else replace(found, stationary=False), True

@@ -163,8 +163,10 @@ class Budget:
         if self.enforced and perf_counter() - self.started + ahead > self.options.max_time:
             raise Interrupted("max_time")
 
-    def count_call(self, calls: int = 1) -> None:
-        if self.enforced and self.nfev + calls + LAST_CALL > self.most_calls:
+    def charge(self, calls: int) -> None:
+        """Before any function is called. Only the objective's calls are counted."""
+        self.check_time()
+        if calls and self.enforced and self.nfev + calls + LAST_CALL > self.most_calls:
             raise Interrupted("maxfev")
         self.nfev += calls
 

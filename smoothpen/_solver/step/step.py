@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['MULTIPLIER_CAP', 'LEAST_GRADIENT', 'FIRST_FORCE', 'LAST_FORCE', 'LARGEST_DRIFT', 'LEAST_REGULARISATION', 'HOPELESS',
-           'ScaledModel', 'Proposal', 'scaled_limits', 'allowed_force', 'stiffened', 'Stepper', 'first_multipliers']
+           'ScaledModel', 'Proposal', 'scaled_limits', 'allowed_force', 'stiffened', 'Stepper']
 
 # %% ../../../nbs/solver/step/05_step.ipynb #f3d14cd9
 from dataclasses import dataclass, replace
@@ -12,14 +12,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from smoothpen._common.arrays import Array, Matrix, dense, largest, norm, scale_matrix, typical
-from smoothpen._solver.curvature.limited import Structured
 from smoothpen._solver.problem.noisy import room_for_noise
 from smoothpen._solver.problem.problem import Point, Problem
 from smoothpen._solver.problem.scaling import Scales
 from smoothpen._solver.step.factors import SparseFactors
 from smoothpen._solver.step.model import STIFF, Model, Step
 from smoothpen._solver.step.quadratic import solve_model
-from smoothpen._solver.step.systems import OFF
 
 # %% ../../../nbs/solver/step/05_step.ipynb #e9c1ca92
 @dataclass(frozen=True)
@@ -58,8 +56,8 @@ HOPELESS = 10  # times the cap; multipliers that pass it will not come back, so 
 
 
 def allowed_force(cap: float, conflicts: int) -> float:
-    """Start gently, so that one bad linearisation cannot throw x far. Grow tenfold for every two conflicts."""
-    return float(cap * 10 ** min(conflicts / 2 + FIRST_FORCE, LAST_FORCE))
+    """Start gently, so that one bad linearisation cannot throw x far. Grow tenfold with each conflict."""
+    return float(cap * 10 ** min(conflicts + FIRST_FORCE, LAST_FORCE))
 
 
 def stiffened(mu: Array) -> float:
@@ -124,15 +122,3 @@ class Stepper:
         force = allowed_force(cap * scaled.unit_f, self.conflicts)
         least = 2 * STIFF / scaled.unit_f  # any less would count as a stiff band
         return self.elastic_step(scaled, max(largest(point.excess * self.per_row) / force, least))
-
-# %% ../../../nbs/solver/step/05_step.ipynb #c114d3af
-def first_multipliers(stepper: Stepper, point: Point) -> Array:
-    """Least-squares multipliers of the equalities."""
-    problem, scales = stepper.problem, stepper.scales
-    equal = problem.lower == problem.upper
-    if not (equal.any() and point.grad.any()):
-        return np.zeros(len(equal))
-    scaled = stepper.build(point, Structured(scales.f / scales.x**2), point.grad)
-    solve = scaled.model.factor(np.zeros(problem.n), np.where(equal, STIFF, OFF))
-    mu = solve(np.append(-scaled.model.grad, np.zeros(len(equal))))[problem.n :]
-    return np.where(equal & np.isfinite(mu), mu * stepper.per_row * scaled.unit_f, 0.0)
