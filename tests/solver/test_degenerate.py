@@ -145,3 +145,18 @@ def test_the_callback_hears_of_every_iteration(problem):
     heard = []
     result = minimize(**problem, callback=lambda intermediate_result: heard.append(intermediate_result.nit))
     assert result.status in (SOLVED, INFEASIBLE) and heard == list(range(1, result.nit + 1))
+
+
+def test_entries_that_are_only_rounding_set_no_units():
+    """A Jacobian from a symbolic model may hold 1e-20 where its terms cancel. It must solve as if those were zeros."""
+    n = 300
+    steps = sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(n - 1, n))
+    dust = sparse.diags_array(1e-20 * (np.arange(n - 3) < n // 3), offsets=3, shape=(n - 1, n))
+    target = np.sin(np.arange(n) / 9)
+    given = {"jac": lambda x: np.sinh(x - target), "hess": lambda x: sparse.diags_array(np.cosh(x - target))}
+    clean, dusty = (
+        minimize(lambda x: np.cosh(x - target).sum(), np.ones(n), **given, constraints=LinearConstraint(A, -0.05, 0.05))
+        for A in (steps, steps + dust)
+    )
+    assert clean.success and dusty.success and dusty.fun == pytest.approx(clean.fun)
+    np.testing.assert_allclose(dusty.history[1]["fun"], clean.history[1]["fun"], rtol=1e-6)

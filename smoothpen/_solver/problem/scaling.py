@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = ['STEEPENING', 'SATURATED', 'STRAIGHT', 'CLEAR_OF_NOISE', 'PRECISION', 'UNIT_OVER_LENGTH', 'WELL_WITHIN', 'LARGE',
            'NARROW', 'SLIGHT', 'SMALL_START', 'SMALL_MOVE', 'LEAST_MOVE', 'OFFSET', 'LEAST_OFFSET_MOVE',
-           'SCALING_PASSES', 'BADLY_SCALED', 'SWAMPED', 'LEFT_ITS_OFFSET', 'FAR_BELOW', 'MISMATCH', 'SHARE_OF_VALUE',
-           'SHARE_OF_EXCESS', 'Response', 'response_to', 'turning_length', 'Units', 'set_units', 'plain_units',
-           'first_units', 'column_sizes', 'balanced_units', 'units_after_moving', 'finer_units', 'units_at_a_kink',
-           'row_sizes', 'Scales']
+           'SCALING_PASSES', 'CANCELLED', 'BADLY_SCALED', 'SWAMPED', 'LEFT_ITS_OFFSET', 'FAR_BELOW', 'MISMATCH',
+           'SHARE_OF_VALUE', 'SHARE_OF_EXCESS', 'Response', 'response_to', 'turning_length', 'Units', 'set_units',
+           'plain_units', 'first_units', 'column_sizes', 'balanced_units', 'units_after_moving', 'finer_units',
+           'units_at_a_kink', 'row_sizes', 'Scales']
 
 # %% ../../../nbs/solver/problem/02_scaling.ipynb #96be2337
 from dataclasses import dataclass
@@ -130,12 +130,14 @@ def first_units(problem: Problem, point: Point) -> Units:
 
 # %% ../../../nbs/solver/problem/02_scaling.ipynb #c3920377
 SCALING_PASSES = 5
+CANCELLED = 1e-13  # of its row; a smaller entry is a zero that rounding has left
 
 
 def column_sizes(abs_jac: Matrix, unit: Array) -> Array:
     """Curtis and Reid's fit of each sparse entry by a row's size times a column's. The median column has size 1."""
-    (m, n), filled = abs_jac.shape, abs_jac.data > 0
-    i, j = np.repeat(np.arange(m), np.diff(abs_jac.indptr))[filled], abs_jac.indices[filled]
+    (m, n), counts = abs_jac.shape, np.diff(abs_jac.indptr)
+    filled = abs_jac.data * unit[abs_jac.indices] > CANCELLED * np.repeat(abs_jac @ unit, counts)
+    i, j = np.repeat(np.arange(m), counts)[filled], abs_jac.indices[filled]
     logs, columns = np.log(abs_jac.data[filled] * unit[j]), np.zeros(n)
     in_row, in_column = np.maximum(np.bincount(i, None, m), 1), np.maximum(np.bincount(j, None, n), 1)
     for _ in range(SCALING_PASSES):

@@ -4,10 +4,9 @@
 
 # %% auto #0
 __all__ = ['LEAST_FALL', 'ROUNDING', 'FIRST_CURVATURE', 'LINEAR_REACH', 'CURVED_REACH', 'PUSH', 'MOST_PUSH', 'BARRIER_SHARE',
-           'CONVERGED', 'NEARLY', 'KEPT', 'POOR', 'GOOD_STEP', 'PARAMETER_FALL', 'CENTRED', 'UNBROKEN', 'Log',
-           'MOST_STEPS', 'FEW_STEPS', 'JUMPS', 'TILT', 'SETTLED', 'STEPS_ON_THE_TAIL', 'Squares', 'Directions',
-           'proves_a_conflict', 'toward_feasibility', 'squared_violation', 'least_violation', 'restore',
-           'fewest_broken']
+           'CONVERGED', 'NEARLY', 'KEPT', 'POOR', 'GOOD_STEP', 'PARAMETER_FALL', 'UNBROKEN', 'Log', 'MOST_STEPS',
+           'FEW_STEPS', 'JUMPS', 'TILT', 'SETTLED', 'STEPS_ON_THE_TAIL', 'Squares', 'Directions', 'proves_a_conflict',
+           'toward_feasibility', 'squared_violation', 'least_violation', 'restore', 'fewest_broken']
 
 # %% ../../../nbs/solver/recovery/04_restoration.ipynb #7ff5aeb4
 from collections.abc import Callable, Generator
@@ -117,7 +116,6 @@ NEARLY = 1e-3  # one of the two may stay above it by this factor, since rounding
 KEPT = 0.4  # the share of its first-order promise that a good step keeps; an exact model keeps half
 POOR = 0.5  # of that share
 GOOD_STEP, PARAMETER_FALL = 0.4, 10
-CENTRED = 10  # the promise, over the barrier's weight, below which the barrier may fall
 UNBROKEN = 1e-9  # of the worst violation: the least that a row is weighted for
 
 
@@ -162,7 +160,7 @@ def toward_feasibility(
         curvature = gain / (direction.move @ direction.move or 1.0)
         damping = 0.0 if is_exact else next_damping(damping, quality, curvature)
         if moved.step_length > GOOD_STEP:
-            lowered = parameter / PARAMETER_FALL if gain < CENTRED * parameter * count else parameter
+            lowered = parameter / PARAMETER_FALL if gain < parameter * count else parameter
             parameter = min(lowered, BARRIER_SHARE * squares(now) / count)
     is_linear = is_linear_between(inner, now.point)
     return not (is_linear or problem.has_hessians) or proves_a_conflict(newton, now, is_linear)
