@@ -19,7 +19,7 @@ import signal
 import sys
 import time
 import warnings
-from functools import partial
+from functools import cache, partial
 from multiprocessing.connection import wait
 from pathlib import Path
 
@@ -74,11 +74,30 @@ class Problem:
         return np.array(self._call("cx", x), dtype=float).ravel()
 
     def jac(self, x):
-        sparse = self._call("cJx", x)[1]
+        matrix = self._call("cJx", x)[1]
         start = time.thread_time()
-        dense = sparse.toarray()
+        dense = matrix.copy() if isinstance(matrix, np.ndarray) else matrix.toarray()
         self.seconds += time.thread_time() - start
         return dense
+
+
+class Compiled:
+    """The four methods of S2MPJ that Problem calls, from a function that returns all values and slopes."""
+
+    def __init__(self, table):
+        self.fx, self.fgx = lambda x: table(x)[0][0], lambda x: (None, table(x)[1][0])
+        self.cx, self.cJx = lambda x: table(x)[0][1:], lambda x: (None, table(x)[1][1:])
+
+
+@cache
+def quick_form(name):
+    """The problem compiled, so that a slow machine changes no count. None if its functions branch on x."""
+    import compiled  # needs CasADi, which only the benchmarks install
+
+    try:
+        return Compiled(compiled.values_and_jacobian(Problem(name)))
+    except (TypeError, AttributeError, AssertionError):
+        return None
 
 
 def _limits(values):
@@ -115,6 +134,7 @@ def run(solve, name):
 
     warnings.simplefilter("ignore")
     p, row = Problem(name), blank(name)
+    p.native = quick_form(name) or p.native
     signal.signal(signal.SIGPROF, over_budget)
     signal.setitimer(signal.ITIMER_PROF, MAX_SECONDS, 1)
     start = time.thread_time()
@@ -158,6 +178,8 @@ def _child(pipe, solve, name):
 def run_all(solve, names, jobs):
     """Run each problem in a process of its own, so that a crash or a hang costs one row."""
     run(solve, "HS71")  # pay for imports and first calls once, before forking
+    for name in names:
+        quick_form(name)
     queue, running, rows = list(names), {}, {}
     while queue or running:
         while queue and len(running) < jobs:
