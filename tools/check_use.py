@@ -31,6 +31,17 @@ def front_page(page, base):
         assert not TEX.search(page.locator(".aa-Panel").inner_text()), f"TeX in the hits of {query!r}"
 
 
+def at_rest(page, *parts):
+    """Where these parts lie once the page has scrolled and the navbar has slid, which a busy machine does slowly."""
+    before = None
+    for _ in range(20):
+        page.wait_for_timeout(1000)
+        if (boxes := [page.locator(part).bounding_box() for part in parts]) == before:
+            return boxes
+        before = boxes
+    raise AssertionError("the page never comes to rest")
+
+
 def reference(page, base):
     listed = page.locator("#TOC a").all_text_contents()
     assert set(smoothpen.__all__) <= set(listed), "a public name is not in the list of contents"
@@ -38,8 +49,7 @@ def reference(page, base):
     for start in ("reference.html#minimize", "paper/errata.html"):  # up the same page, and from another
         page.goto(base + start)
         page.goto(base + "reference.html#q_smooth")
-        page.wait_for_timeout(1000)  # the navbar slides
-        heading, navbar = (page.locator(part).bounding_box() for part in ("#q_smooth > h2", "#quarto-header"))
+        heading, navbar = at_rest(page, "#q_smooth > h2", "#quarto-header")
         assert max(0, navbar["y"] + navbar["height"]) <= heading["y"] < 300, "a link does not land on its heading"
 
 
