@@ -160,3 +160,18 @@ def test_entries_that_are_only_rounding_set_no_units():
     )
     assert clean.success and dusty.success and dusty.fun == pytest.approx(clean.fun)
     np.testing.assert_allclose(dusty.history[1]["fun"], clean.history[1]["fun"], rtol=1e-6)
+
+
+def test_restoration_never_makes_a_large_operator_dense():
+    n = 250
+    centres = np.outer([-3.0, 3.0], np.eye(n)[0])
+
+    def whole_matrix(columns):
+        raise AssertionError("the operator was made dense")
+
+    def hess(x, y):
+        return sparse.linalg.LinearOperator((n, n), lambda v: 2 * y.sum() * v, matmat=whole_matrix, dtype=float)
+
+    balls = NonlinearConstraint(lambda x: ((x - centres) ** 2).sum(1), -np.inf, 1, lambda x: 2 * (x - centres), hess)
+    result = minimize(np.sum, np.ones(n), jac=np.ones_like, constraints=balls, maxiter=100)
+    assert not result.success and "restoration" in stretches(result)

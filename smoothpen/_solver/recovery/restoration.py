@@ -20,7 +20,7 @@ import numpy as np
 
 from smoothpen._common.arrays import Array, largest, norm
 from smoothpen._solver.curvature.bfgs import BFGS
-from smoothpen._solver.curvature.entries import given_blocks
+from smoothpen._solver.curvature.entries import given_as_sparse, given_blocks
 from smoothpen._solver.curvature.hessian import next_damping
 from smoothpen._solver.methods.advance import Search, advance
 from smoothpen._solver.methods.newton import (
@@ -71,11 +71,12 @@ FIRST_CURVATURE = 1e-2  # the guess at the missing term, in units
 class Directions:
     """Gauss and Newton's, until a poor step shows the need for the term that they leave out."""
 
-    def __init__(self, newton: Newton) -> None:
+    def __init__(self, newton: Newton, point: Point) -> None:
         problem = newton.problem
         self.newton, self.needs_curvature = newton, False
         curved = [function for function in problem.nonlinear if not function.is_objective]
-        self.given = [function for function in curved if callable(function.given.hess)]
+        usable = curved if problem.n <= SMALL else given_as_sparse(problem, point)  # others would be made dense
+        self.given = [function for function in curved if callable(function.given.hess) and function in usable]
         may_learn = self.given != curved and problem.n <= SMALL
         self.learnt = BFGS(replace(newton.scales, f=FIRST_CURVATURE)) if may_learn else None
 
@@ -131,7 +132,7 @@ def toward_feasibility(
     if (inner := pushed_inside(problem, scales, point, push)) is None:
         return True
     newton = Newton(problem, scales, SparseFactors())
-    directions = Directions(newton)
+    directions = Directions(newton, inner)
     now = first_iterate(newton.limits, inner, push)
     count = max(len(now.gaps), 1)
     parameter = BARRIER_SHARE * Squares(newton, _softness(now, order), 0.0)(now) / count
