@@ -54,12 +54,14 @@ def as_listener(callback: Any) -> Callable[[OptimizeResult], None]:
         parameters = {}
     required = sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters.values())
 
+    second = [*parameters.values()][1:2]
+    may_take_state = any(p.name == "state" and p.default is None and p.kind <= p.POSITIONAL_OR_KEYWORD for p in second)
     as_user = callers_errstate()
 
     def listen(state: OptimizeResult) -> None:
         if set(parameters) == {"intermediate_result"}:
             as_user(callback, intermediate_result=state)
-        elif required != 2:
+        elif required != 2 and not may_take_state:
             as_user(callback, state.x)
         elif as_user(callback, state.x, state):  # the form of trust-constr, where True means stop
             raise StopIteration

@@ -30,6 +30,7 @@ from smoothpen._solver.report.messages import message
 from smoothpen._solver.report.monitor import Monitor
 from smoothpen._solver.report.result import (
     MinimizeResult,
+    about_x0,
     add_note,
     attach,
     build_result,
@@ -40,6 +41,7 @@ from smoothpen._solver.report.result import (
 )
 from smoothpen._solver.settings.hard import start_inside, with_hard_constraints
 from smoothpen._solver.settings.options import Interrupted, Options, Status, Verbosity, read_options
+from smoothpen._solver.settings.simulation import Simulation
 from smoothpen._solver.verdict.status import Evidence, status_of
 from smoothpen._solver.verdict.stopping import Certificate, StoppingTest
 from smoothpen._solver.verdict.tolerances import sufficient
@@ -86,8 +88,14 @@ class Call:
     def result(self, evidence: Evidence, text: str) -> MinimizeResult:
         if not self.monitor.history and self.first.finite:
             self.monitor.record(evidence.certificate, "start")
-        more = {} if self.run is None else {"_memory": memory(self.run)}
-        return build_result(self.problem, evidence, text, history=self.monitor.history, **more)
+        more = {} if self.run is None else {"_memory": memory(self.run, self.monitor.x0)}
+        return build_result(
+            self.problem,
+            evidence,
+            text + about_x0(self.monitor.x0, self.problem.options),
+            history=self.monitor.history,
+            **more,
+        )
 
 # %% ../../nbs/solver/03_minimize.ipynb #0e80faa0
 KEEP_IT_DEFINED = "If it is not a bug, add bounds that keep the function defined."
@@ -148,7 +156,7 @@ def _first_point(x: Array, settings: Options) -> Array:
     if (warm := settings.warm_start) is not None:
         if len(warm["x"]) != len(x):
             raise ValueError(f"warm_start has {len(warm['x'])} variables, but x0 has {len(x)}")
-        x = read_start(warm["x"])
+        x = x if settings.keep_x0 else read_start(warm["x"])
     for name, steps in (("eps", settings.eps), ("finite_diff_rel_step", settings.finite_diff_rel_step)):
         if np.size(steps) not in (1, len(x)):
             raise ValueError(f"{name} has {np.size(steps)} entries, but x0 has {len(x)}")
@@ -213,7 +221,14 @@ def minimize(
     exactly_feasible : bool
         Return a point whose inequalities hold exactly in floating point.
     warm_start : MinimizeResult
-        Start from an earlier result's point (in place of `x0`), multipliers and curvature.
+        Start from the point, multipliers and curvature of an earlier result, or of a state that a callback received.
+    keep_x0 : bool
+        With `warm_start`, True starts from `x0`, and takes over only the multipliers and curvature.
+    simulation : callable
+        `simulation(x, *args)` runs once at each point. Every function and derivative gets its output after x, as in
+        `fun(x, output, *args)`. `nfev` and `maxfev` then count simulations, and only `autograd=True` traces it.
+    undefined_errors : exception class, or a tuple of them
+        Errors that mean "undefined here", besides ValueError and ArithmeticError.
     autograd : bool
         True traces every function that has no `jac`, and False none. By default functions see plain arrays, unless
         they are written with `autograd.numpy`, or differences would take too many calls or be too inaccurate.
@@ -249,8 +264,8 @@ def minimize(
     Raises
     ------
     Exception
-        Whatever your functions raise, except a ValueError or ArithmeticError that stepping back cures: that counts as
-        an undefined value. The exception, like Ctrl-C, carries the best result so far as its attribute `best_result`.
+        Whatever your functions raise, except an error that means "undefined here" and that stepping back cures.
+        The exception, like Ctrl-C, carries the best result so far as its attribute `best_result`.
 
     Examples
     --------
@@ -263,12 +278,15 @@ def minimize(
     jac = _read_jac(jac)
     if not isinstance(options, Mapping | None):
         raise TypeError(f"options must be a dict; got {options!r:.80}")
-    x, settings = read_start(x0), read_options({"tol": tol, **(options or {}), **more_options})
-    x = _first_point(x, settings)
+    x0, settings = read_start(x0), read_options({"tol": tol, **(options or {}), **more_options})
+    x = _first_point(x0, settings)
     box, rows = Box(*read_bounds(bounds, len(x)), np.ones(len(x))), read_constraints(constraints, len(x))
     objective = Constraint(fun, -np.inf, np.inf, jac, "fun", as_args(args), hess, hessp)
+    if settings.simulation is not None:
+        settings = replace(settings, simulation=Simulation(settings.simulation, objective.args))
+        objective, *rows = map(settings.simulation.serving, [objective, *rows])
     problem = Problem(objective, rows, with_hard_constraints(box, rows, box.clip(x)), settings)
-    monitor = Monitor(problem, callback)
+    monitor = Monitor(problem, callback, x0)
     try:
         with np.errstate(all="ignore"):  # NaN and infinity are handled where they arise
             result = _solve(problem, start_inside(problem.box, box.clip(x)), monitor)

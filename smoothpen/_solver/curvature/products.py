@@ -19,7 +19,6 @@ from smoothpen._solver.derivatives.functions import given_jacobian
 from smoothpen._solver.derivatives.sources import Differentiable, jacobians
 from smoothpen._solver.derivatives.tracing import traced_hessian
 from smoothpen._solver.problem.problem import Point, Problem
-from smoothpen._solver.settings.options import Interrupted
 
 # %% ../../../nbs/solver/curvature/03_products.ipynb #f740951f
 def _vector(product: Any, n: int) -> Array:
@@ -55,8 +54,6 @@ def _from_autograd(function: Differentiable, x: Array, weights: Array) -> Produc
     try:
         product = traced_hessian(function.call, x, weights)
         return product if all_finite(product(np.ones(len(x)))) else None
-    except Interrupted:
-        raise
     except Exception:  # not every primitive has a second derivative
         return None
 

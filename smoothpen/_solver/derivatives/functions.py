@@ -16,12 +16,12 @@ from scipy import sparse
 
 from smoothpen._common.arrays import Array, Converter, Matrix, UserFunction, all_finite
 from smoothpen._common.bounds import Box
-from smoothpen._common.constraints import Constraint
+from smoothpen._common.constraints import Constraint, as_args
 from smoothpen._common.pool import Errand, Portable, Raised, call_each
 from smoothpen._common.progress import callers_errstate
 from smoothpen._solver.settings.errors import UNDEFINED, ErrorLog
 from smoothpen._solver.settings.hard import HardConstraints, extended
-from smoothpen._solver.settings.options import Budget
+from smoothpen._solver.settings.options import Budget, Interrupted
 
 # %% ../../../nbs/solver/derivatives/05_functions.ipynb #8d5e3a3d
 def _unmasked(value: Any) -> Array:
@@ -68,11 +68,15 @@ class Function:
         self.called_at: Array | None = None  # the solver's own array at that call
         self.seconds = np.inf  # of the quickest plain call
         self.last_gradient: tuple[Array, Any] | None = None  # with jac=True
-        self.portable = Portable(given.fun, given.args, given.jac is True, np.geterr())
+        self.undefined = (*UNDEFINED, *as_args(budget.options.undefined_errors))
+        self.simulation = None if given.linear else budget.options.simulation
+        self.portable = Portable(given.fun, given.args, given.jac is True, np.geterr(), self.undefined)
         self.errands: dict[tuple[Function, ...], Errand] = {}  # for each group of functions that this one heads
 
     def as_user(self, function: UserFunction, x: Array, *more: Any) -> Any:
         """Call one of the function's derivatives."""
+        if self.simulation and not self.simulation.is_at(x):
+            self.budget.charge(calls=1)
         if self.last_x and x.tobytes() != self.last_x:
             self.last_x = b""
         try:
@@ -81,7 +85,7 @@ class Function:
             raise UserStopped from stop
 
     def call(self, x: Array) -> Any:
-        self.budget.charge(calls=int(self.is_objective))
+        self.budget.charge(calls=not self.simulation.is_at(x) if self.simulation else self.is_objective)
         self.last_x = x.tobytes() if type(x) is np.ndarray else b""
         try:
             return self.errstate(self.given.fun, x, *self.given.args)
@@ -96,7 +100,7 @@ class Function:
         started, self.called_at = perf_counter(), x
         try:
             value = self.call(x.copy())
-        except UNDEFINED as error:
+        except self.undefined as error:
             return self.read_error(x, error)
         self.seconds = min(self.seconds, perf_counter() - started)
         if self.given.jac is True:
@@ -106,10 +110,6 @@ class Function:
         return np.array([value]) if isinstance(value, float) and self.size == 1 else self.read_value(value)
 
     def read_error(self, x: Array, error: Exception) -> Array:
-        if isinstance(error, StopIteration):  # from a worker
-            raise UserStopped from error
-        if not isinstance(error, UNDEFINED):
-            raise error
         self.errors.note(x, error)
         self.last_gradient = None
         return np.full(self.size or 1, np.nan)
@@ -143,7 +143,7 @@ def given_jacobian(function: Function, x: Array) -> Matrix:
         returned = (
             function.last_gradient[1] if function.last_gradient else function.as_user(given.jac, x.copy(), *given.args)
         )
-    except UNDEFINED as error:
+    except function.undefined as error:
         function.errors.note(x, error)
         return _undefined_matrix(shape)
     if (jacobian := as_matrix(returned, shape, function.convert)).shape != shape:
@@ -168,8 +168,13 @@ def values_in_turn(functions: Sequence[Function], x: Array) -> Array:
 def _read_outcome(function: Function, x: Array, found: dict[Function, Any]) -> Array:
     if function not in found:
         return function.plain(x)
-    outcome = found[function]
-    return function.read_error(x, outcome.error) if isinstance(outcome, Raised) else function.read_value(outcome)
+    if not isinstance(outcome := found[function], Raised):
+        return function.read_value(outcome)
+    if isinstance(outcome.error, StopIteration):
+        raise UserStopped from outcome.error
+    if not outcome.means_undefined:
+        raise outcome.error
+    return function.read_error(x, outcome.error)
 
 
 def values_on_workers(functions: Sequence[Function], points: Sequence[Array]) -> Array:
@@ -178,14 +183,18 @@ def values_on_workers(functions: Sequence[Function], points: Sequence[Array]) ->
     strays = isinstance(first.box, HardConstraints) and not all(map(first.box.admits, points))
     if strays or not sent or len(points) < 2:
         return np.array([values_in_turn(functions, x) for x in points])
-    first.budget.charge(calls=len(points) * sent[0].is_objective)
+    budget, is_counted = first.budget, sent[0].is_objective or sent[0].simulation is not None
+    budget.charge(calls=len(points) * is_counted)
     for function in sent:
         function.last_x = b""
     errand = first.errands.setdefault(sent, Errand(partial(call_each, [function.portable for function in sent])))
-    rows = []
-    for x, outcomes in zip(points, first.budget.pool.outcomes(errand, points), strict=True):
+    rows, in_time = [], budget.pool.outcomes(errand, points, budget.seconds_left)
+    for x, outcomes in zip(points, in_time, strict=False):
         if isinstance(outcomes, Raised):
             raise outcomes.error
         found = dict(zip(sent, outcomes, strict=True))
         rows.append(np.concatenate([_read_outcome(function, x, found) for function in functions]))
+    if abandoned := len(points) - len(in_time):
+        budget.nfev -= abandoned * is_counted
+        raise Interrupted("max_time")
     return np.array(rows)

@@ -169,6 +169,8 @@ class Differentiable(Function):
             raise ValueError(f"the jac of {self.name} must be a function or None; got {given.jac!r:.80}")
         elif (asked is not None and not asked) or given.jac == "3-point" or (is_objective and given.jac == "2-point"):
             self.reason = "they were asked for"
+        elif self.simulation and not asked:
+            self.reason = "a shared simulation is traced only with autograd=True"
         else:
             self.may_trace = True
             self.start_tracing(reason_at_the_start(given.fun, len(box.low), asked))

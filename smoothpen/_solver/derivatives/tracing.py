@@ -19,7 +19,6 @@ from smoothpen._common.arrays import EPS, Array, Matrix, Product, UserFunction, 
 from smoothpen._common.bounds import Box
 from smoothpen._solver.derivatives.differences import disagreement
 from smoothpen._solver.derivatives.sparsity import Pattern, Structure
-from smoothpen._solver.settings.options import Interrupted
 
 # %% ../../../nbs/solver/derivatives/04_tracing.ipynb #c65260a2
 class TooManyNodes(BaseException):
@@ -167,8 +166,6 @@ class Tracer:
             jacobian = self._from(tape, structure) if tape.value.shape == value.shape else None
         except TooManyNodes:
             raise Untraceable("tracing cost more than differences", only_costly=True) from None
-        except Interrupted:
-            raise
         except Exception as error:
             raise Untraceable(f"tracing raised {type(error).__name__}: {error!s:.80}") from None
         terms = np.abs(value) + 1.0

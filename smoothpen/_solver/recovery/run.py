@@ -101,7 +101,7 @@ class Run:
     method: Method
     watch: Watch
 
-    def __init__(self, test: StoppingTest, start: Point, observe: Callable[[Certificate, str], None]) -> None:
+    def __init__(self, test: StoppingTest, start: Point, observe: Callable[["Run", Certificate, str], None]) -> None:
         self.test, self.problem, self.start, self.observe = test, test.problem, start, observe
         self.methods, self.lookout, self.tried = Methods(self.problem, start), Lookout(self.problem), Attempts()
         self.point, self.mu = start, np.zeros(len(start.c))
@@ -128,7 +128,7 @@ class Run:
         self.latest, self.mu = found, found.mu
         if found.point.x is self.best.point.x or _rank(found) <= _rank(self.best):
             self.best = found
-        self.observe(found, phase)
+        self.observe(self, found, phase)
         return found
 
     def plan(self) -> Certificate:

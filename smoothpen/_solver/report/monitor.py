@@ -11,9 +11,11 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
+from smoothpen._common.arrays import Array
 from smoothpen._common.progress import PATIENCE, as_listener, progress_bar
 from smoothpen._solver.problem.problem import Problem
-from smoothpen._solver.report.result import scipy_fields
+from smoothpen._solver.recovery.run import Run
+from smoothpen._solver.report.result import memory, scipy_fields
 from smoothpen._solver.settings.options import Interrupted, Verbosity
 from smoothpen._solver.verdict.stopping import Certificate
 from smoothpen._solver.verdict.tolerances import OPTIMALITY_TOL
@@ -43,8 +45,8 @@ LONGEST_HISTORY, MOST_VARIABLES_KEPT = 1000, 100
 class Monitor:
     """Sees each iterate once, and feeds the history, the table, the progress bar and the callback."""
 
-    def __init__(self, problem: Problem, callback: Any) -> None:
-        self.problem, self.budget = problem, problem.budget
+    def __init__(self, problem: Problem, callback: Any, x0: Array) -> None:
+        self.problem, self.budget, self.x0 = problem, problem.budget, x0
         self.listener = None if callback is None else as_listener(callback)
         self.history: list[dict[str, Any]] = []
         self.bar: Any = None
@@ -64,12 +66,13 @@ class Monitor:
             history[:-1] = [old for old in history[:-1] if old["nit"] % self.stride == 0]
         return is_new
 
-    def __call__(self, certificate: Certificate, phase: str) -> None:
+    def __call__(self, run: Run, certificate: Certificate, phase: str) -> None:
         is_new, row = self.record(certificate, phase), self.history[-1]
         if is_new:
             self._show(row)
         if is_new and row["nit"] and self.listener:
-            state = OptimizeResult(row | scipy_fields(self.problem, certificate), execution_time=self.budget.seconds)
+            kept = memory(run, self.x0, with_curvature=self.problem.n <= MOST_VARIABLES_KEPT)
+            state = OptimizeResult(row | scipy_fields(self.problem, certificate), _memory=kept)
             try:
                 self.listener(state)
             except StopIteration:

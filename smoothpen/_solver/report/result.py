@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['ROWS_SHOWN', 'SAME_SCALE', 'HOW_TO_GET_IT', 'text_table', 'html_table', 'MinimizeResult', 'scipy_fields',
-           'build_result', 'memory', 'recalled_units', 'recall', 'return_to', 'add_note', 'attach']
+           'build_result', 'memory', 'about_x0', 'recalled_units', 'recall', 'return_to', 'add_note', 'attach']
 
 # %% ../../../nbs/solver/report/03_result.ipynb #d2dccef6
 from collections.abc import Sequence
@@ -15,6 +15,7 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import OptimizeResult
 
 from smoothpen._common.arrays import Array
@@ -24,7 +25,7 @@ from smoothpen._solver.problem.problem import Problem
 from smoothpen._solver.problem.scaling import Units
 from smoothpen._solver.recovery.run import Run
 from smoothpen._solver.settings.errors import quote
-from smoothpen._solver.settings.options import Status
+from smoothpen._solver.settings.options import Options, Status
 from smoothpen._solver.verdict.status import Evidence, status_of
 from smoothpen._solver.verdict.stopping import Certificate
 
@@ -86,6 +87,7 @@ class MinimizeResult(OptimizeResult):  # type: ignore[misc]
         the optimum by about −multiplier·t, so a multiplier is positive at an upper limit and negative at a lower one.
     constraints : list of dict
         For each constraint, its name, and arrays of its value, slack (negative if broken) and multiplier.
+        Its Jacobian, dense or sparse, is under "jac", which is None if the point was never differentiated.
     violation : float
         The largest violation of a constraint, in its own units.
     optimality : float
@@ -103,6 +105,9 @@ class MinimizeResult(OptimizeResult):  # type: ignore[misc]
         How many calls raised an error that was taken to mean an undefined value, and the last such error.
     maxcv, constr_violation, niter, grad, constr, v
         SciPy's names. The first two are `violation`; then `nit`, `jac`, and each constraint's values and multipliers.
+        Unlike trust-constr's, `constr` and `v` have no last entry for the bounds: use `x` and `bound_multipliers`.
+    lagrangian_grad, execution_time : ndarray, float
+        The gradient of the Lagrangian, bounds included, and the run's length in seconds.
     feasibility_cost : float
         With `exactly_feasible`, the rise in the objective that it cost.
     """
@@ -133,19 +138,24 @@ def scipy_fields(problem: Problem, found: Certificate) -> dict[str, Any]:
     point, budget = found.point, problem.budget
     grad = np.full(problem.n, np.nan) if point.grad is None else point.grad.copy()
     if problem.objective.source == "differences":
-        grad[problem.box.low == problem.box.high] = np.nan  # no difference can be taken across a fixed variable
+        grad[~problem.free] = np.nan  # no difference can be taken across a fixed variable
+    nu = np.where(problem.free | (not problem.on_differences), found.nu + 0.0, np.nan)
     return {
         "x": point.x.copy(),
         "fun": np.float64(point.f),
         **dict.fromkeys(("jac", "grad"), grad),
         **dict.fromkeys(("violation", "maxcv", "constr_violation"), point.violation),
         "optimality": found.optimality,
+        "multipliers": found.mu + 0.0,
+        "bound_multipliers": nu,
+        "lagrangian_grad": grad + nu + (np.nan if point.jac is None else found.mu @ point.jac),
         "constr": [point.c[rows].copy() for rows in problem.slices],
         "v": [found.mu[rows] + 0.0 for rows in problem.slices],
         **dict.fromkeys(("nit", "niter"), budget.nit),
         "nfev": budget.nfev,
         "njev": budget.njev,
         "nhev": budget.nhev,
+        "execution_time": budget.seconds,
     }
 
 # %% ../../../nbs/solver/report/03_result.ipynb #c3ea41d0
@@ -162,12 +172,12 @@ def _errors(problem: Problem) -> tuple[int, str, str]:
 # %% ../../../nbs/solver/report/03_result.ipynb #a8ea140d
 def build_result(problem: Problem, evidence: Evidence, message: str, **more: Any) -> MinimizeResult:
     found, status = evidence.certificate, status_of(evidence)
-    point, nu, scales = found.point, found.nu + 0.0, found.scales
-    if problem.on_differences:
-        nu[problem.box.low == problem.box.high] = np.nan
+    point, scales = found.point, found.scales
+    jac = sparse.csr_array(point.jac) if sparse.issparse(point.jac) else point.jac  # of a public class, for pickles
     columns = {"value": point.c, "slack": -point.excess, "multiplier": found.mu + 0.0}
     records = [
         {"name": function.name, **{name: column[rows] for name, column in columns.items()}}
+        | {"jac": None if jac is None else jac[rows].copy()}
         for function, rows in problem.rows()
     ]
     terms: dict[str, Any] = {"gap": found.gap, "gap_scale": scales.gap}
@@ -179,15 +189,24 @@ def build_result(problem: Problem, evidence: Evidence, message: str, **more: Any
     return MinimizeResult(
         scipy_fields(problem, found), success=status is Status.SUCCESS, status=int(status),
         message=message + about_errors, error_count=error_count, last_error=last_error,
-        multipliers=found.mu + 0.0, bound_multipliers=nu, constraints=records, optimality_terms=terms,
+        constraints=records, optimality_terms=terms,
         derivatives={function.name: f"{function.source}: {function.reason}" for function in problem.functions}, **more,
     )  # fmt: skip
 
 # %% ../../../nbs/solver/report/03_result.ipynb #867e17ed
-def memory(run: Run) -> dict[str, Any]:
+def memory(run: Run, x0: Array, with_curvature: bool = True) -> dict[str, Any]:
     """What a warm start needs beyond the point and its multipliers, as plain data that pickles."""
-    box, B = run.problem.box, run.method.learnt_curvature()
-    return {"unit": box.unit, "largest_size": box.largest_size, "steepest": run.test.objective_scale, "B": B}
+    box, B = run.problem.box, run.method.learnt_curvature() if with_curvature else None
+    return {"unit": box.unit, "largest_size": box.largest_size, "steepest": run.test.objective_scale, "B": B, "x0": x0}
+
+
+def about_x0(x0: Array, options: Options) -> str:
+    """A sentence for the message, if a warm start set aside an x0 that was new."""
+    earlier = options.warm_start
+    if earlier is None or options.keep_x0 is not None:
+        return ""
+    is_new = not any(np.array_equal(x0, old) for old in (earlier["x"], earlier.get("_memory", {}).get("x0", x0)))
+    return " The run began at warm_start's point, and not at x0: to begin there, pass keep_x0=True." * is_new
 
 
 def recalled_units(earlier: Any) -> Units | None:

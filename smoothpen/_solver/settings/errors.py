@@ -11,6 +11,7 @@ from time import perf_counter
 
 from smoothpen._common.arrays import Array, norm
 from smoothpen._common.bounds import Box
+from smoothpen._solver.settings.simulation import AlreadyFailed
 
 # %% ../../../nbs/solver/settings/02_errors.ipynb #e4d90d94
 UNDEFINED = (ValueError, ArithmeticError, RuntimeWarning)
@@ -30,6 +31,8 @@ class ErrorLog:
         self.last: Exception | None = None  # only two are kept, since a traceback holds the function's arrays
 
     def note(self, x: Array, error: Exception) -> None:
+        if isinstance(error, AlreadyFailed):
+            return
         self.count, self.last, self.time = self.count + 1, error, perf_counter()
         self.points.append(x.copy())
         self.first = self.first or (x.copy(), error)

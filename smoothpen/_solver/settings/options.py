@@ -16,9 +16,10 @@ from time import perf_counter
 from typing import Any
 from warnings import warn
 
+import numpy as np
 from scipy.optimize import OptimizeWarning
 
-from smoothpen._common.constraints import are_steps
+from smoothpen._common.constraints import are_steps, as_args
 from smoothpen._common.pool import Pool
 
 # %% ../../../nbs/solver/settings/01_options.ipynb #060a5645
@@ -42,6 +43,9 @@ class Options:
     max_time: float = inf
     exactly_feasible: bool = False
     warm_start: Any = None
+    keep_x0: bool | None = None
+    simulation: Any = None
+    undefined_errors: Any = ()
     autograd: bool | None = None
     eps: Any = None
     finite_diff_rel_step: Any = None
@@ -68,6 +72,10 @@ class Options:
         return Verbosity.TABLE if self.disp else Verbosity.SILENT
 
 # %% ../../../nbs/solver/settings/01_options.ipynb #ec0c4245
+def _are_exceptions(given: Any) -> bool:
+    return all(isinstance(kind, type) and issubclass(kind, Exception) for kind in as_args(given))
+
+
 _POSITIVE = ("a positive, finite number", lambda v: isinstance(v, Real) and 0 < float(v) < inf)
 _LIMIT = ("a number, zero or more", lambda v: isinstance(v, Real) and float(v) >= 0)
 _LEVEL = ("a number", lambda v: isinstance(v, Real))
@@ -91,6 +99,9 @@ _RULES: dict[str, tuple[str, Callable[[Any], bool]]] = {
     "curvature": ("'auto', 'bfgs', 'lbfgs' or 'hessian'", lambda v: v in ("auto", "bfgs", "lbfgs", "hessian")),
     "step": ("'auto', 'dense', 'sparse' or 'barrier'", lambda v: v in ("auto", "dense", "sparse", "barrier")),
     "warm_start": ("a result of smoothpen.minimize", lambda v: isinstance(v, dict) and "bound_multipliers" in v),
+    "keep_x0": ("True or False", lambda v: isinstance(v, bool | np.bool_)),
+    "simulation": ("a function of x", callable),
+    "undefined_errors": ("a subclass of Exception, or a tuple of them", _are_exceptions),
 }
 _NAMES = [field.name for field in fields(Options)]
 _SCIPY_NAMES = {"xtol": "optimality_tol", "xatol": "optimality_tol", "fatol": "ftol", "maxfun": "maxfev"}
@@ -123,7 +134,7 @@ class Status(IntEnum):
     STOPPED = 99  # SciPy's number for a callback that raised StopIteration
 
 
-class Interrupted(Exception):
+class Interrupted(BaseException):
     """Ends a run from any depth. `cause` names the option whose limit was reached, or is "callback"."""
 
     def __init__(self, cause: str) -> None:
@@ -150,6 +161,10 @@ class Budget:
         return perf_counter() - self.started
 
     @property
+    def seconds_left(self) -> float:
+        return self.options.max_time - self.seconds if self.enforced else inf
+
+    @property
     def is_spent(self) -> bool:
         return self.nfev + 1 > self.options.maxfev
 
@@ -160,11 +175,11 @@ class Budget:
 
     def check_time(self, ahead: float = 0.0) -> None:
         """`ahead` is the time needed for something that cannot be interrupted."""
-        if self.enforced and perf_counter() - self.started + ahead > self.options.max_time:
+        if self.options.max_time < inf and ahead > self.seconds_left:
             raise Interrupted("max_time")
 
     def charge(self, calls: int) -> None:
-        """Before any function is called. Only the objective's calls are counted."""
+        """Before any function is called. Only the objective's calls are counted, or else the simulation's."""
         self.check_time()
         if calls and self.enforced and self.nfev + calls + LAST_CALL > self.most_calls:
             raise Interrupted("maxfev")
