@@ -101,16 +101,28 @@ class Box:
     largest_size: Array | float = np.inf  # finite for a variable that is a large offset plus a small part
     rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))  # the only one of a run
 
+    def __post_init__(self) -> None:
+        self._known: dict[Any, Array] = {}
+        self._known_for: tuple[Any, ...] = (None, None)
+
+    def known_at(self, x: Array) -> dict[Any, Array]:
+        """A place for what depends only on x and the units. It is emptied when either is replaced."""
+        if self._known_for[0] is not x or self._known_for[1] is not self.unit:
+            self._known, self._known_for = {}, (x, self.unit)
+        return self._known
+
     def clip(self, x: Array) -> Array:
         return np.minimum(np.maximum(x, self.low), self.high)
 
     def sizes(self, x: Array) -> Array:
-        return np.minimum(np.maximum(np.abs(x), self.unit), self.largest_size)
+        if "sizes" not in (known := self.known_at(x)):
+            known["sizes"] = np.minimum(np.maximum(np.abs(x), self.unit), self.largest_size)
+        return known["sizes"]
 
     def inward(self, x: Array, step: Array) -> Array:
         """The step, turned round or shortened in each entry where it would leave the bounds."""
         up, down = self.high - x, self.low - x
-        if (fits := (down <= step) & (step <= up)).all():
+        if np.count_nonzero(fits := (down <= step) & (step <= up)) == len(step):
             return step
         farthest = np.where(up >= -down, up, down)
         turned = np.copysign(np.minimum(np.abs(step), np.abs(farthest)), farthest)

@@ -165,7 +165,7 @@ def read_constraints(
     for i, given in enumerate(constraints if many else [constraints]):
         label = name if bare and not many else f"{name}[{i}]"
         one = bare(given) if bare and callable(given) else _convert(given, label, n)
-        if np.any(getattr(given, "keep_feasible", False)) and (bare or not one.linear):
+        if np.count_nonzero(getattr(given, "keep_feasible", False)) and (bare or not one.linear):
             why = "trial points may break it. Only minimize's bounds and linear constraints can always hold."
             warn(f"{label}.keep_feasible is not honoured: {why}", OptimizeWarning, stacklevel=3)
         title = label if one.name is None else str(one.name)

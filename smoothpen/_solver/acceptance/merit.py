@@ -9,6 +9,7 @@ __all__ = ['WIDTH', 'SAFETY', 'CEILING', 'HEADROOM', 'STALL_FACTOR', 'MOST_LOWER
 # %% ../../../nbs/solver/acceptance/01_merit.ipynb #6c36547b
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -38,14 +39,15 @@ class ShiftedPenalty:
         self.lower = problem.lower[rows] * self.per_row - (shift + WIDTH)
         self.upper = problem.upper[rows] * self.per_row - (shift - WIDTH)
 
-    def __call__(self, c: Array) -> float:
-        scaled = c.take(self.rows) * self.per_row
-        return float(smoothed(np.maximum(self.lower - scaled, scaled - self.upper), self.k, self.delta) @ self.rho)
+    def __call__(self, c: Array) -> Any:
+        """The penalty of the rows' values, or of each of several sets of them."""
+        scaled = c.take(self.rows, axis=-1) * self.per_row
+        return smoothed(np.maximum(self.lower - scaled, scaled - self.upper), self.k, self.delta).dot(self.rho)
 
 # %% ../../../nbs/solver/acceptance/01_merit.ipynb #b0bd3177
-def quadratic_penalty(problem: Problem, row_scales: Array, regularisation: float, c: Array) -> float:
+def quadratic_penalty(problem: Problem, row_scales: Array, regularisation: float, c: Array) -> Any:
     """What a step from an elastic mode descends."""
-    return float(((np.maximum(problem.excess(c), 0) / row_scales) ** 2).sum()) / (2 * regularisation)
+    return ((np.maximum(problem.excess(c), 0) / row_scales) ** 2).sum(axis=-1) / (2 * regularisation)
 
 # %% ../../../nbs/solver/acceptance/01_merit.ipynb #1cff399c
 CEILING = 10.0  # on the scaled violation: ten units from a row, its linearisation says little
@@ -56,7 +58,7 @@ STALL_FACTOR, MOST_LOWERINGS = 0.1, 3  # a run that keeps getting stuck stays ne
 class Merit:
     """Owns the penalty parameters and the ceiling, and values points with them."""
 
-    penalty: Callable[[Array], float]
+    penalty: Callable[[Array], Any]
 
     def __init__(self, problem: Problem, row_scales: Array, point: Point, stalls: int = 0) -> None:
         self.problem, self.scales, self.origin = problem, row_scales, point.x
@@ -72,7 +74,7 @@ class Merit:
             self.penalty = partial(quadratic_penalty, self.problem, self.scales, regularisation)
             return
         if not (np.count_nonzero(mu) or np.count_nonzero(self.rho)):  # no row has been active, so f alone decides
-            self.penalty = lambda c: 0.0
+            self.penalty = lambda c: np.zeros(c.shape[:-1])
             return
         force = mu * self.scales
         needed = needed_parameters(force, point.excess / self.scales, self.problem.options.k)
@@ -80,7 +82,7 @@ class Merit:
         self.penalty = ShiftedPenalty(self.problem, self.scales, self.rho, force)
 
     def __call__(self, f: float, c: Array) -> float:
-        return f + self.penalty(c)
+        return f + float(self.penalty(c))
 
     def of(self, point: Point) -> float:
         """The merit of a point, or infinity where it is undefined or the violation is above the ceiling."""

@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['MOST_CORRECTIONS', 'LEAST_DRIFT', 'TINY', 'RADIUS', 'LEAST_CUT', 'MOST_CUT', 'FIRST_RETREAT', 'LATER_RETREAT',
-           'ARMIJO', 'ROUNDING', 'LEAST_MERIT', 'NOISE_WIDTHS', 'MOST_TRIALS', 'SHORTEST', 'corrected',
-           'first_step_length', 'parabolas_cut', 'Move', 'line_search']
+           'CLOSE', 'ROUGHLY_RIGHT', 'MANY', 'ARMIJO', 'ROUNDING', 'LEAST_MERIT', 'NOISE_WIDTHS', 'MOST_TRIALS',
+           'SHORTEST', 'corrected', 'first_step_length', 'parabolas_cut', 'Move', 'line_search']
 
 # %% ../../../nbs/solver/acceptance/02_search.ipynb #d647a840
 from typing import NamedTuple
@@ -59,10 +59,17 @@ def _sizes(merit: Merit, x: Array) -> Array:
     return np.asarray(np.maximum(merit.problem.box.sizes(x), travelled))
 
 
-def _values_bring_derivatives(problem: Problem) -> bool:
+CLOSE, ROUGHLY_RIGHT = 0.03, 0.4  # the shares by which the model's curvature along a step may be wrong
+MANY = 20  # variables; among more, one direction matters little
+
+
+def _close_enough(problem: Problem) -> float:
+    """The error in an acceptable step's curvature that is not worth one more value, and one more model."""
     given = problem.objective.given
     brings_gradient = given.jac is True or type(given.fun).__name__ == "MemoizeJac"  # SciPy's form of jac=True
-    return brings_gradient and problem.rows_are_linear
+    if brings_gradient and problem.rows_are_linear:
+        return np.inf
+    return CLOSE if problem.n <= MANY or any(function.costly for function in problem.own_code) else ROUGHLY_RIGHT
 
 
 def parabolas_cut(fall: float, rise: float) -> float:
@@ -90,26 +97,31 @@ MOST_TRIALS, SHORTEST = 40, 1e-15  # a move of fewer units than this is lost in 
 def line_search(merit: Merit, proposal: Proposal, point: Point) -> Move:
     """Backtrack until the merit falls enough."""
     problem, box, scales = merit.problem, merit.problem.box, proposal.scaled.scales
-    d, mu, change = proposal.d, proposal.mu, point.jac @ proposal.d
-    before, after = merit.penalty(point.c), merit.penalty(point.c + change)
+    d, mu, change = proposal.d, proposal.mu, point.jac.dot(proposal.d)
+    before, after = merit.penalty(np.array([point.c, point.c + change])).tolist()
     now = point.f + before
-    gain = max(before - after - float(point.grad @ d), 0.0)
+    gain = max(before - after - float(point.grad.dot(d)), 0.0)
     noise = ROUNDING * (abs(now) + LEAST_MERIT * scales.f) + NOISE_WIDTHS * problem.noise(mu)
     length, undefined = norm(d / scales.x), False
     alpha = first = 1.0 if length <= RADIUS else first_step_length(length, norm(_sizes(merit, point.x) / scales.x))
     for attempt in range(MOST_TRIALS):
         if not alpha * length > SHORTEST or (trial := problem.at(box.clip(point.x + alpha * d))) is point:
             break
-        goal, planned = now - ARMIJO * alpha * gain + noise, point.c + alpha * change
-        value = merit.of(trial)
+        goal, value = now - ARMIJO * alpha * gain + noise, merit.of(trial)
         uncapped = merit(trial.f, trial.c) if value == np.inf and trial.finite else value
-        may_look = alpha == 1 and trial.finite and (value > goal or not _values_bring_derivatives(problem))
-        if may_look and (second := second_look(proposal, point, trial, noise)) is not None:
+        close_enough = CLOSE if value > goal else _close_enough(problem)
+        if (
+            alpha == 1
+            and trial.finite
+            and (second := second_look(proposal, point, trial, noise, close_enough)) is not None
+        ):
             other = problem.at(box.clip(point.x + second))
             if (other_value := merit.of(other)) < min(value, goal):
                 trial, value = other, other_value
-        if value > goal and trial.finite and merit(trial.f + mu @ (trial.c - planned), planned) <= now + noise:
-            trial, value = corrected(merit, proposal, trial, planned, alpha * length, goal)
+        if value > goal and trial.finite:
+            planned = point.c + alpha * change
+            if merit(trial.f + mu @ (trial.c - planned), planned) <= now + noise:
+                trial, value = corrected(merit, proposal, trial, planned, alpha * length, goal)
         if value <= goal and trial is not point and problem.differentiate(trial):
             return Move(trial, alpha / first, undefined, proposal.regularisation > 0)
         if uncapped == np.inf or value <= goal:

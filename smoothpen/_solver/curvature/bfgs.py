@@ -31,7 +31,8 @@ class Curvature(Protocol):
 
 
 def gradient_change(old: Point, new: Point, mu: Array) -> Array:
-    return np.asarray(new.grad - old.grad + (mu @ new.jac - mu @ old.jac))
+    change: Array = new.grad - old.grad
+    return change + (mu @ new.jac - mu @ old.jac) if np.count_nonzero(mu) else change
 
 # %% ../../../nbs/solver/curvature/01_bfgs.ipynb #cc531a40
 LEAST_SHARE = 0.2  # of the model's curvature that an update keeps: Powell's choice
@@ -61,9 +62,8 @@ class QuasiNewton(ABC):
 # %% ../../../nbs/solver/curvature/01_bfgs.ipynb #56dd97d4
 def forgotten(M: Array, s: Array, v: Array) -> Array:
     """Pᵀ M P with P = I − s vᵀ, where v·s = 1: M without any curvature along s."""
-    Ms = M @ s
-    half = v[:, None] * (Ms - (s @ Ms) / 2 * v)
-    return np.asarray(M - (half + half.T))
+    Ms, sM = M.dot(s), s.dot(M)
+    return np.asarray(M - np.array([Ms, v]).T.dot(np.array([v, sM - s.dot(Ms) * v])))
 
 # %% ../../../nbs/solver/curvature/01_bfgs.ipynb #753c674a
 FLAT = 1e-6  # a negative curvature below this share of the model's is rounding on a straight line
@@ -90,7 +90,7 @@ class BFGS(QuasiNewton):
         """Fit the size of B to a step that shows `ratio` times the curvature that B predicts."""
         if ratio > LEAST_SHARE / MOST_RESIZING:
             z = s / self.units
-            factor = min(max(sy / float(z @ z) / self.size, 1 / MOST_RESIZING), MOST_RESIZING)
+            factor = min(max(sy / float(z.dot(z)) / self.size, 1 / MOST_RESIZING), MOST_RESIZING)
             self.guessed, self.size = self.guessed * factor, self.size * factor
             self.B = self.guessed + self.learnt
         elif ratio > -FLAT:
@@ -100,17 +100,17 @@ class BFGS(QuasiNewton):
             self.scale(1 / MOST_RESIZING)
 
     def learn(self, s: Array, y: Array) -> None:
-        sy = float(s @ y)
-        if (predicted := float(s @ self.B @ s)) > 0:
+        sy = float(s.dot(y))
+        if (predicted := float(s.dot(self.B).dot(s))) > 0:
             self._resize(s, sy, sy / predicted)
-        Bs = self.B @ s
-        if not (sBs := float(s @ Bs)) > 0:
+        Bs = self.B.dot(s)
+        if not (sBs := float(s.dot(Bs))) > 0:
             return self.stiffen()
         if sy < LEAST_SHARE * sBs:
             y, sy = damped(y, s, Bs), LEAST_SHARE * sBs
         v = Bs / sBs
-        guessed, learnt = forgotten(self.guessed, s, v), forgotten(self.learnt, s, v) + y[:, None] * (y / sy)
-        if all_finite(B := guessed + learnt):
+        guessed, learnt = forgotten(self.guessed, s, v), forgotten(self.learnt, s, v) + y[:, None].dot(y[None] / sy)
+        if all_finite((B := guessed + learnt).diagonal()):  # no other entry can be larger
             self.guessed, self.learnt, self.B = guessed, learnt, B
             self.fresh = False
 

@@ -46,7 +46,9 @@ def as_matrix(jacobian: Any, shape: tuple[int, int], convert: Converter) -> Matr
     """A new matrix of floats. A vector may stand for one row or one column."""
     if not isinstance(jacobian, np.ndarray) and sparse.issparse(jacobian):
         return convert(jacobian.reshape(1, -1) if jacobian.ndim == 1 else jacobian)
-    jacobian = _unmasked(jacobian).astype(float, copy=False)
+    jacobian = jacobian.astype(float) if type(jacobian) is np.ndarray else _unmasked(jacobian).astype(float, copy=False)
+    if jacobian.shape == shape:
+        return jacobian
     is_vector = 1 in shape and jacobian.size == max(shape) == max(jacobian.shape, default=1)
     return jacobian.reshape(shape) if is_vector else jacobian
 

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['DEPTH', 'MANY_VARIABLES', 'SECONDS_PER_NODE', 'FREE_NODES', 'GRADIENTS_IN_RESERVE', 'TOO_ROUGH', 'FEW_PASSES',
-           'MOST_PASSES', 'DIFFERENCE_SCHEMES', 'STILL_NEAR', 'BESIDE_A_KINK', 'BATCH', 'CLEAR_OF_ROUNDING',
+           'MOST_PASSES', 'DIFFERENCE_SCHEMES', 'STILL_NEAR', 'BESIDE_A_KINK', 'NO_NOISE', 'BATCH', 'CLEAR_OF_ROUNDING',
            'written_for_autograd', 'Reason', 'reason_at_the_start', 'reason_from_the_budget', 'find_structure',
            'Differentiable', 'sample_together', 'jacobians']
 
@@ -23,12 +23,13 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import OptimizeWarning
 
-from smoothpen._common.arrays import EPS, Array, Matrix, UserFunction, all_finite, norm
+from smoothpen._common.arrays import EPS, Array, Matrix, UserFunction, all_finite, norm, slices_of
 from smoothpen._common.bounds import Box
 from smoothpen._common.constraints import Constraint
 from smoothpen._solver.derivatives.differences import (
+    CENTRAL,
+    FORWARD,
     LEAST_DIFFERENCE,
-    Stencil,
     dense_differences,
     offsets_for,
     sparse_differences,
@@ -37,7 +38,7 @@ from smoothpen._solver.derivatives.functions import Function, given_jacobian, va
 from smoothpen._solver.derivatives.noise import Noise
 from smoothpen._solver.derivatives.sparsity import Pattern, Structure, detect_structure, widened
 from smoothpen._solver.derivatives.tracing import Tracer, Untraceable, contradicted, without_stand_ins
-from smoothpen._solver.settings.hard import extended
+from smoothpen._solver.settings.hard import HardConstraints, extended
 from smoothpen._solver.settings.options import Budget
 
 # %% ../../../nbs/solver/derivatives/06_sources.ipynb #bcc3191e
@@ -141,8 +142,9 @@ def find_structure(function: "Differentiable", x: Array) -> Structure:
 
 # %% ../../../nbs/solver/derivatives/06_sources.ipynb #fc6b0f95
 DIFFERENCE_SCHEMES = ("2-point", "3-point", "cs")  # SciPy's
-STILL_NEAR = 1e-4  # of the variables' sizes; so near, the curvature has hardly changed
+STILL_NEAR = 2e-4  # of the variables' sizes; so near, the curvature has hardly changed
 BESIDE_A_KINK = 1e-2  # of the variables' sizes
+NO_NOISE = Noise(np.zeros(1), np.zeros(1))
 
 
 class Differentiable(Function):
@@ -151,7 +153,7 @@ class Differentiable(Function):
     def __init__(self, given: Constraint, box: Box, budget: Budget, is_objective: bool = False) -> None:
         super().__init__(given, box, budget, is_objective)
         self.source, self.reason, self.may_trace = "differences", "plain arrays come first", False
-        self.stencil, self.noise = Stencil(central=given.jac == "3-point"), Noise(np.zeros(1), np.zeros(1))
+        self.stencil, self.noise = CENTRAL if given.jac == "3-point" else FORWARD, NO_NOISE
         self.curvature: Array | None = None  # of each value along each variable, from the last central differences
         self.curvature_at = np.zeros(len(box.low))
         self.structure: Structure | None = None
@@ -291,9 +293,10 @@ BATCH = 2**22  # numbers in the points that are handed to workers at once
 def sample_together(functions: Sequence[Function], points: Iterable[Array]) -> Array:
     """The functions' values side by side, with one row for each point."""
     if not functions[0].budget.pool.is_parallel:
-        if len(functions) == 1:
-            return np.array([functions[0].plain(x) for x in points])
-        return np.array([values_in_turn(functions, x) for x in points])
+        if isinstance(functions[0].box, HardConstraints):
+            return np.array([values_in_turn(functions, x) for x in points])
+        values = [function.plain(x) for x in points for function in functions]
+        return np.concatenate(values).reshape(len(values) // len(functions), -1)
     points, rows = iter(points), []
     while batch := list(islice(points, max(BATCH // len(functions[0].box.low), 2))):
         rows.append(values_on_workers(functions, batch))
@@ -309,17 +312,18 @@ def _by_differences(
     sample, box, value = partial(sample_together, group), group[0].box, np.concatenate(values)
     if (pattern := group[0].pattern) is not None and not (group[0].structure and group[0].structure.dense_rows.size):
         return [sparse_differences(sample, x, value, box, h, central, pattern)]
-    cuts = np.cumsum([len(part) for part in values[:-1]], dtype=int)
+    rows = slices_of(values)
     if all(function.knows_its_curvature(x) for function in group):  # then forward differences can be corrected
         (offset,) = offsets_for(x, h, box, central=False)
         truncation = np.vstack([np.asarray(function.curvature) for function in group]) * offset / 2
-        return list(np.split(dense_differences(sample, x, value, box, h, central=False).jacobian - truncation, cuts))
+        jacobian = dense_differences(sample, x, value, box, h, central=False).jacobian - truncation
+        return [jacobian[part] for part in rows]
     jacobian, curvature = dense_differences(sample, x, value, box, h, central)
     if curvature is not None:
         curvature *= np.abs(curvature) * h**2 > CLEAR_OF_ROUNDING * np.abs(value)[:, None]
-        for function, part in zip(group, np.split(curvature, cuts), strict=True):
-            function.curvature, function.curvature_at = part, x
-    return list(np.split(jacobian, cuts)) if len(group) > 1 else [jacobian]
+        for function, part in zip(group, rows, strict=True):
+            function.curvature, function.curvature_at = curvature[part], x
+    return [jacobian[part] for part in rows]
 
 # %% ../../../nbs/solver/derivatives/06_sources.ipynb #a1c7c361
 def jacobians(functions: Sequence[Differentiable], x: Array, values: Sequence[Array]) -> list[Matrix]:
@@ -334,7 +338,7 @@ def jacobians(functions: Sequence[Differentiable], x: Array, values: Sequence[Ar
             found[function] = exact
         elif function not in found:
             stands_in = function.source == "autograd"  # for a NaN, at this point only
-            h = Stencil(central=True).steps(x, function.box) if stands_in else function.steps(x)
+            h = CENTRAL.steps(x, function.box) if stands_in else function.steps(x)
             central = stands_in or function.stencil.central
             groups.setdefault((h.tobytes(), central, function.pattern), []).append(function)
     for (steps, central, _), group in groups.items():

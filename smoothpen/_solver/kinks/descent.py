@@ -74,7 +74,7 @@ def judge(test: StoppingTest, point: Point, cuts: Cuts, plan: Plan, sampler: Gra
     lengths = test.problem.box.sizes(point.x)
     across = cuts.slopes - mean[cuts.rows]
     is_kink = np.abs(across * lengths).max(axis=2) > KINK * (sizes * lengths)[cuts.rows].max(axis=1)
-    return replace(found, kink_normals=across[is_kink & (plan.weights > 0)])
+    return found._replace(kink_normals=across[is_kink & (plan.weights > 0)])
 
 # %% ../../../nbs/solver/kinks/04_descent.ipynb #3c5d8163
 PROBE_LENGTH = 3e-5  # of the variables' sizes; here a kink is far larger than curvature, and than the gap
@@ -243,12 +243,12 @@ class BundleMethod(Method):
         if self.planned is None:
             slopes = self.model.bundle.home.slopes
             point = replace(point, grad=slopes[-1], jac=slopes[:-1], abs_jac=np.abs(slopes[:-1]))
-            return replace(test(point, mu), stationary=False)
+            return test(point, mu)._replace(stationary=False)
         cuts, plan, found = self.planned
         self.allowed_gap = test.tolerances.optimality * found.scales.gap
         if found.passed:
             self.refuting = refutation(self.problem, self.model.bundle, point, cuts, plan, self.allowed_gap)
-        return found if self.refuting is None else replace(found, stationary=False)
+        return found if self.refuting is None else found._replace(stationary=False)
 
     def _is_stuck(self) -> bool:
         size = self.problem.n + EXTRA_VARIABLES

@@ -4,19 +4,18 @@
 
 # %% auto #0
 __all__ = ['DEVIATIONS', 'CENTRAL_DEVIATIONS', 'BEHIND', 'SHORT_STEP', 'DISAGREEMENT', 'SUSPICIOUS', 'BESIDE', 'SHOWN_STEP',
-           'SHOWN_VARIABLES', 'GradientError', 'rounding_of', 'gradient_error', 'Mismatch', 'on_forward_differences',
+           'SHOWN_VARIABLES', 'GradientError', 'rounding_at', 'gradient_error', 'Mismatch', 'on_forward_differences',
            'mismatches', 'forward_error_matters', 'contradicts_a_jac', 'forward_is_enough', 'go_central', 'try_tracing',
            'check_traces', 'wrong_derivative']
 
 # %% ../../../nbs/solver/problem/03_accuracy.ipynb #a04060a7
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from smoothpen._common.arrays import EPS, Array, Matrix, dense, norm
-from smoothpen._solver.derivatives.differences import NOISY, offsets_for
+from smoothpen._solver.derivatives.differences import CENTRAL, NOISY, offsets_for
 from smoothpen._solver.derivatives.sources import TOO_ROUGH, Differentiable, sample_together
 from smoothpen._solver.derivatives.tracing import contradicted
 from smoothpen._solver.problem.problem import SMALL, Point, Problem
@@ -31,21 +30,25 @@ class GradientError(NamedTuple):
     noise: Array
 
 
-def rounding_of(value: Array, jacobian: Matrix, x: Array) -> Array:
-    return np.asarray(EPS * (np.abs(value) + abs(jacobian) @ np.abs(x)))
+def rounding_at(point: Point) -> Array:
+    """The rounding error of the objective, and then of each row."""
+    sizes = np.abs(point.x)
+    terms = np.concatenate(([np.abs(point.grad).dot(sizes)], point.abs_jac.dot(sizes)))
+    return np.asarray(EPS * (np.abs(point.values) + terms))
 
 
 def gradient_error(problem: Problem, point: Point, mu: Array, central: bool = True) -> GradientError | None:
     """The error left by the functions on central differences, or else by those on forward ones, if there are any."""
-    chosen = [function for function in problem.on_differences if function.central == central]
+    chosen = {function for function in problem.on_differences if function.stencil.central == central}
     if not chosen:
         return None
-    rounding, noise = np.zeros(problem.n), np.zeros(problem.n)
-    for (function, value, jacobian), weights in zip(problem.parts(point), problem.weights(mu), strict=True):
-        if function in chosen and weights.any():
-            level = np.maximum(function.noise.level, rounding_of(value, jacobian, point.x))
+    levels = np.maximum(problem.noise_levels, rounding_at(point))
+    levels[1:] *= np.abs(mu)
+    rounding, noise = np.zeros((2, problem.n))
+    for function, errors in zip(problem.functions, problem.per_function(levels), strict=True):
+        if function in chosen and (error := np.hypot.reduce(errors)):
             total = noise if function.stencil.noisy else rounding
-            total[:] = np.hypot(total, np.hypot.reduce(np.abs(weights) * level) / function.steps(point.x))
+            np.hypot(total, error / function.steps(point.x), out=total)
     return GradientError(DEVIATIONS * rounding, CENTRAL_DEVIATIONS * noise)
 
 # %% ../../../nbs/solver/problem/03_accuracy.ipynb #f934a7b1
@@ -82,7 +85,7 @@ DISAGREEMENT, SUSPICIOUS = 0.1, 1e-2
 def forward_error_matters(problem: Problem, old: Point | None, new: Point, mu: Array, nu: Array) -> bool:
     if (error := gradient_error(problem, new, mu, central=False)) is None:
         return False
-    gradient = new.grad + mu @ new.jac
+    gradient = new.lagrangian_grad(mu)
     if (np.abs(gradient + nu) <= error.rounding).all():
         return True
     if old is None or not old.is_differentiated:
@@ -121,7 +124,7 @@ def forward_is_enough(problem: Problem, point: Point, mu: Array, limit: Array) -
 def go_central(problem: Problem, point: Point) -> bool:
     changed = on_forward_differences(problem)
     for function in changed:
-        function.stencil = replace(function.stencil, central=True)
+        function.stencil = CENTRAL
     return problem.differentiate_again(point, changed)
 
 

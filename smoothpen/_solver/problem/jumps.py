@@ -98,7 +98,7 @@ def allow_for_jumps(problem: Problem, point: Point, jumps: dict[Differentiable, 
     for function, errors in jumps.items():
         if ((errors > LARGEST_NOISE * function.noise.response) & (excess[function] > -CLEAR_OF_NOISE * errors)).any():
             return False
-    noises = {function: function.noise for function in problem.functions if function.size and not function.given.linear}
+    noises = {function: function.noise for function in problem.nonlinear}
     for function, errors in jumps.items():
         beyond_fine_noise = errors * (errors > LOUDER * function.noise.fine)
         noises[function] = function.noise._replace(jumps=np.maximum(function.noise.jumps, beyond_fine_noise))

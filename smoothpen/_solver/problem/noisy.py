@@ -19,7 +19,7 @@ from smoothpen._common.arrays import EPS, Array, dense, largest, norm
 from smoothpen._solver.derivatives.differences import NOISY, Stencil
 from smoothpen._solver.derivatives.noise import Noise, NoisySite, calibrated, measure_noise
 from smoothpen._solver.derivatives.sources import Differentiable, sample_together
-from smoothpen._solver.problem.accuracy import CENTRAL_DEVIATIONS, mismatches, rounding_of
+from smoothpen._solver.problem.accuracy import CENTRAL_DEVIATIONS, mismatches, rounding_at
 from smoothpen._solver.problem.problem import Point, Problem
 
 # %% ../../../nbs/solver/problem/04_noisy.ipynb #51a1c43b
@@ -147,11 +147,12 @@ def allow_for_noise(problem: Problem, point: Point) -> bool:
     measured = _measured(problem, point)
     levels, responses = problem.per_function(measured.fine), problem.per_function(measured.response)
     noises, is_louder = {}, False
-    for (function, value, jacobian), level, response in zip(problem.parts(point), levels, responses, strict=True):
+    roundings = problem.per_function(rounding_at(point))
+    for function, level, response, rounding in zip(problem.functions, levels, responses, roundings, strict=True):
         if function.size and not function.given.linear:
             shrinkage = np.fmin(response / function.noise.response, 1.0)  # jumps met far away may have been far larger
             noises[function] = Noise(level, response, function.noise.jumps * shrinkage)
-            known = np.maximum(function.noise.level, rounding_of(value, jacobian, point.x))
+            known = np.maximum(function.noise.level, rounding)
             is_louder |= bool((level > LOUDER * known).any())
     return adopt_noise(problem, point, noises) | is_louder
 

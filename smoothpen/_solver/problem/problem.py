@@ -9,14 +9,13 @@ __all__ = ['ROUNDING', 'SMALL', 'DENSE_WORK', 'DENSE_WORK_WITH_HESS', 'ROWS_THAT
 # %% ../../../nbs/solver/problem/01_problem.ipynb #8d86920c
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import accumulate, pairwise
 from math import isfinite
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from smoothpen._common.arrays import Array, Matrix, Rows, absolute, all_finite, dense, largest
+from smoothpen._common.arrays import Array, Matrix, Rows, absolute, all_finite, dense, largest, slices_of
 from smoothpen._common.bounds import Box, read_limits
 from smoothpen._common.constraints import Constraint
 from smoothpen._solver.derivatives.sources import Differentiable, jacobians, sample_together
@@ -44,10 +43,13 @@ class Point:
     def is_differentiated(self) -> bool:
         return self.grad is not None and self.jac is not None
 
+    def lagrangian_grad(self, mu: Array) -> Array:
+        return np.asarray(self.grad + mu @ self.jac if np.count_nonzero(mu) else self.grad)
+
     @property
     def values(self) -> Array:
         """The objective and then the rows, as `sample` gives them."""
-        return np.append(self.f, self.c)
+        return np.concatenate(([self.f], self.c))
 
 # %% ../../../nbs/solver/problem/01_problem.ipynb #af9fc19c
 ROUNDING = 1e-12  # of a row's terms
@@ -78,35 +80,38 @@ class Values:
         self.constraints = [Differentiable(given, box, self.budget) for given in constraints]
         self.functions = [self.objective, *self.constraints]
         self.free = box.low < box.high
+        self.own_code = [function for function in self.functions if not function.given.linear]
         self.rows_are_linear = all(given.linear for given in constraints)
         self.lower = self.upper = np.zeros(0)
         self.slices: list[slice] = []
+        self.noise_levels = np.zeros(1)  # of the objective and then each row
         self.stepwise = np.zeros(self.n, bool)  # the variables that have moved the objective only in steps
         self.recent: dict[bytes, Point] = {}
         self.lowest: Point | None = None  # of all that seem feasible
 
     def _lay_out(self, values: list[Array]) -> None:
         """Learn from the first values how many rows each constraint has."""
-        self.slices = [slice(*ends) for ends in pairwise(accumulate(map(len, values), initial=0))]
+        self.slices = slices_of(values)
         limits = [
             read_limits(function.given.lower, function.given.upper, len(value), function.name)
             for function, value in zip(self.constraints, values, strict=True)
         ]
         self.lower, self.upper = (np.concatenate(side) for side in zip(*limits, strict=True))
+        self.noise_levels = np.zeros(1 + len(self.lower))
 
     @property
     def nonlinear(self) -> list[Differentiable]:
         """The functions that are the user's own code, and have values."""
-        return [function for function in self.functions if function.size and not function.given.linear]
+        return [function for function in self.own_code if function.size]
 
     @property
     def on_differences(self) -> list[Differentiable]:
-        return [function for function in self.nonlinear if function.source == "differences"]
+        return [function for function in self.own_code if function.source == "differences" and function.size]
 
     @property
     def has_hessians(self) -> bool:
         """Whether every function comes with its Hessian, by which the user says that it is smooth."""
-        return all(function.given.linear or callable(function.given.hess) for function in self.functions)
+        return all(callable(function.given.hess) for function in self.own_code)
 
     def rows(self) -> list[tuple[Differentiable, slice]]:
         return list(zip(self.constraints, self.slices, strict=False))
@@ -121,7 +126,7 @@ class Values:
 
     def weights(self, mu: Array) -> list[Array]:
         """Each function's weights in the Lagrangian f + mu·c."""
-        return self.per_function(np.append(1.0, mu))
+        return self.per_function(np.concatenate(([1.0], mu)))
 
     def excess(self, c: Array) -> Array:
         return np.maximum(self.lower - c, c - self.upper)
@@ -139,7 +144,7 @@ class Values:
             if any(not function.size and len(value) for function, value in zip(self.constraints, values, strict=True)):
                 return Point(x, f, np.zeros(0), np.zeros(0), np.nan)  # undefined, so its size is unknown too
             self._lay_out(values)
-        c = values[0] if len(values) == 1 else np.concatenate([np.zeros(0), *values])
+        c = values[0] if len(values) == 1 else np.concatenate(values) if values else np.zeros(0)
         excess = self.excess(c)
         point = self.recent[key] = Point(x, f, c, excess, largest(excess))
         if len(self.recent) > 2 + REMEMBERED / (self.n * (len(c) + 2)):
@@ -154,9 +159,8 @@ class Values:
 
     def revisit(self, x: Array) -> None:
         """A model may keep state between calls, so bring it back to x: the objective first, as SLSQP does."""
-        stateful = [function for function in self.functions if not function.given.linear]
-        if not all(function.called_at is x for function in stateful):
-            for function in stateful:
+        if not all(function.called_at is x for function in self.own_code):
+            for function in self.own_code:
                 function.plain(x)
 
 # %% ../../../nbs/solver/problem/01_problem.ipynb #5c3141da
@@ -169,20 +173,19 @@ class Problem(Values):
 
     keeps_sparse: bool | None = None  # decided by the first Jacobian
     noise_measured_at: Array | None = None
-    noise_levels: Array | float = 0.0  # of the objective and then each row
     row_noise: Array | float = 0.0  # without the jumps
 
     def noise(self, mu: Array) -> float:
         """The noise in the Lagrangian's value, as far as it has been measured."""
-        return 0.0 if self.noise_measured_at is None else float(np.sum(np.append(1.0, np.abs(mu)) * self.noise_levels))
+        return 0.0 if self.noise_measured_at is None else float(np.dot(np.append(1.0, np.abs(mu)), self.noise_levels))
 
     @property
     def noisy(self) -> bool:
-        return any(function.stencil.noisy for function in self.functions)
+        return self.noise_measured_at is not None and any(function.stencil.noisy for function in self.functions)
 
     @property
     def rows_are_noisy(self) -> bool:
-        return any(function.stencil.noisy for function in self.constraints)
+        return self.noisy and any(function.stencil.noisy for function in self.constraints)
 
     @property
     def dense_is_dear(self) -> bool:
@@ -226,7 +229,7 @@ class Problem(Values):
             blocks = [block if isinstance(block, Rows) else Rows(block) for block in blocks]
             return blocks[0] if len(blocks) == 1 else Rows(sparse.vstack(blocks, format="csr"))
         blocks = [dense(block) for block in blocks]
-        return blocks[0] if len(blocks) == 1 else np.vstack(blocks)
+        return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
 
     def differentiate_again(self, point: Point, changed: list[Differentiable]) -> bool:
         """Replace these functions' stored derivatives, and say whether there were any. A point keeps finite ones."""

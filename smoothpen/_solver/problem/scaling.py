@@ -84,7 +84,7 @@ class Units(NamedTuple):
 
 def set_units(problem: Problem, units: Units) -> None:
     """The one place where units change. Every function shares this box, so its differences follow."""
-    problem.box.unit, problem.box.largest_size = units
+    problem.box.unit, problem.box.largest_size = units.unit.copy(), units.largest_size  # a copy empties its memory
 
 
 LARGE = 100

@@ -135,7 +135,7 @@ class Run:
         point, problem = self.point, self.problem
         if point.is_differentiated:
             slopes = np.abs(point.grad) * problem.free
-            row_terms = np.minimum(np.abs(self.mu) @ point.abs_jac, largest(slopes))
+            row_terms = np.count_nonzero(self.mu) and np.minimum(np.abs(self.mu) @ point.abs_jac, largest(slopes))
             self.peak_slopes = np.maximum(self.peak_slopes, slopes + row_terms)
             scale = min(largest(slopes * problem.box.unit), max(self.scale_ceiling, abs(point.f)))
             if scale > self.test.objective_scale:
@@ -192,5 +192,5 @@ class Run:
         return self.resume()
 
     def stop(self, found: Certificate, is_audited: bool = False) -> bool:
-        self.evidence.certificate, self.is_over = found if is_audited else replace(found, stationary=False), True
+        self.evidence.certificate, self.is_over = found if is_audited else found._replace(stationary=False), True
         return True

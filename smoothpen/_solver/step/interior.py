@@ -63,7 +63,7 @@ Directions: TypeAlias = Callable[[Array], tuple[Array, Array, Array]]  # to the 
 
 def _linearised(model: Model, limits: Limits, d: Array, mu: Array, slack: Array, dual: Array) -> Directions:
     J, regularisation, n, equal, sign = model.J, model.regularisation, len(d), limits.fixed, limits.sign
-    values, downhill = np.append(d, J @ d - regularisation * mu), -model.grad - model.B @ d - mu @ J
+    values, downhill = np.append(d, J @ d - regularisation * mu), -model.gradient_at(d, mu)
     outside, stiffness = slack - limits.gaps(values), limits.gather(dual / slack)
     loose = np.where(equal[n:], 0.0, 1 / np.maximum(stiffness[n:], 1 / OFF))
     solve = model.factor(np.where(equal[:n], OFF, stiffness[:n]), regularisation + loose)

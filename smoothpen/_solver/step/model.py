@@ -8,11 +8,12 @@ __all__ = ['STIFF', 'FAINT', 'ROUNDING', 'LEAST_SLACK', 'FEWER_CHANGES', 'PATIEN
 # %% ../../../nbs/solver/step/02_model.ipynb #883c65e8
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from smoothpen._common.arrays import Array, Matrix
+from smoothpen._common.arrays import Array, Matrix, all_finite, norm
 from smoothpen._solver.step.factors import SparseFactors
 from smoothpen._solver.step.systems import OFF, Solve, factor_dense, factor_wide, refine, with_low_rank
 
@@ -36,6 +37,11 @@ class Model:
     check_time: Callable[..., None]
     loaded: bool = False
 
+    def gradient_at(self, d: Array, mu: Array) -> Array:
+        """Of the quadratic's Lagrangian, without the bounds."""
+        gradient = self.grad + self.B @ d if np.count_nonzero(d) else self.grad
+        return np.asarray(gradient + mu @ self.J if np.count_nonzero(mu) else gradient)
+
     def factor(self, stiffness: Array, regularisation: Array) -> Solve:
         """A solver for [[B + diag(stiffness), Jᵀ], [J, −diag(regularisation)]] that suits the shape."""
         self.check_time()
@@ -52,11 +58,12 @@ class Model:
             solve = self.factors.factor(stiffness, regularisation, B.convex)
             if B.W is None:
                 return solve
+            solve = partial(np.apply_along_axis, solve, -1)
         diagonal, transposed = np.append(stiffness, -regularisation), J.T
         live = np.abs(diagonal) < OFF
 
         def apply(z: Array) -> Array:
-            return np.asarray(live * (diagonal * z + np.append(B @ z[:n] + transposed @ z[n:], J @ z[:n])))
+            return np.asarray(live * (diagonal * z + np.concatenate((B @ z[:n] + transposed @ z[n:], J @ z[:n]))))
 
         rough = solve if B.W is None else with_low_rank(solve, B.W, B.M, m)
         return lambda rhs: refine(rough, apply, rhs)[0]
@@ -77,11 +84,10 @@ class Step:
         return Step(self.d, FAINT * np.sign(self.mu), self.nu)
 
 # %% ../../../nbs/solver/step/02_model.ipynb #e9fde356
-def _next_sides(sides: Array, multipliers: Array, values: Array, low: Array, high: Array, slack: float) -> Array:
+def _next_sides(sides: Array, multipliers: Array, room_below: Array, room_above: Array, slack: float) -> Array:
     """Which limit holds each entry next: +1, −1 or none. Keep those that push, and add those that are broken."""
-    broken = (values > high + slack).view(np.int8) - (values < low - slack).view(np.int8)
-    pushing = multipliers * sides > -slack
-    return np.where(low == high, np.int8(1), np.where(sides == 0, broken, sides * pushing))
+    broken = np.subtract(room_above < -slack, room_below < -slack, dtype=float)
+    return np.where(sides == 0, broken, sides * (multipliers * sides > -slack))
 
 # %% ../../../nbs/solver/step/02_model.ipynb #ad79830a
 ROUNDING, LEAST_SLACK = 1e-11, 1e-16  # a limit may be broken by this share of the step, and by this much in any case
@@ -90,26 +96,30 @@ FEWER_CHANGES, PATIENCE = 0.9, 3  # the share of the fewest changes that is prog
 
 def active_set(model: Model, mu: Array, nu: Array, rounds: int) -> Step | None:
     """Newton's method on the band, from the active set of the given multipliers. None if it does not settle."""
-    B, J, n = model.B, model.J, len(nu)
-    low, high = np.append(model.low, model.lower), np.append(model.high, model.upper)
-    sides = np.where(low == high, 1, np.sign(np.append(nu, mu))).astype(np.int8)
-    shift = mu if model.regularisation <= STIFF else np.zeros_like(mu)  # as in the method of multipliers
+    J, n = model.J, len(nu)
+    low, high = np.concatenate((model.low, model.lower)), np.concatenate((model.high, model.upper))
+    is_equality, sides = low == high, np.sign(np.concatenate((nu, mu)))
+    sides[is_equality] = 1
+    shift = mu * (model.regularisation <= STIFF)  # as in the method of multipliers
     fewest, patience = np.inf, 0
     for _ in range(rounds):
-        held, limit = sides != 0, np.where(sides > 0, high, low)
-        d, mu = np.where(held[:n], limit[:n], 0.0), shift * held[n:]
-        solve = model.factor(OFF * held[:n], np.where(held[n:], model.regularisation, OFF))
-        downhill, gap = -model.grad - B @ d - mu @ J, np.where(held[n:], limit[n:] - J @ d, 0.0)
-        move = solve(np.append(downhill * ~held[:n], gap))
-        if not np.isfinite(move).all():
+        held = sides != 0
+        on_bound, on_limit = held[:n], held[n:]
+        limit = np.where(held, np.where(sides > 0, high, low), 0.0)
+        d, mu = limit[:n], shift * on_limit
+        solve = model.factor(OFF * on_bound, np.where(on_limit, model.regularisation, OFF))
+        is_unknown = np.concatenate((~on_bound, on_limit))
+        move = solve(np.concatenate((-model.gradient_at(d, mu), limit[n:] - J @ d)) * is_unknown) * is_unknown
+        if not all_finite(move):
             return None
-        d, mu = d + move[:n] * ~held[:n], mu + move[n:] * held[n:]
-        nu = -(model.grad + B @ d + mu @ J) * held[:n]
-        slack = ROUNDING * min(np.abs(d).max(), 1.0) + LEAST_SLACK
-        following = _next_sides(sides, np.append(nu, mu), np.append(d, J @ d), low, high, slack)
+        d, mu = d + move[:n], mu + move[n:]
+        nu = -model.gradient_at(d, mu) * on_bound if np.count_nonzero(on_bound) else np.zeros(n)
+        slack, values = ROUNDING * min(norm(d), 1.0) + LEAST_SLACK, np.concatenate((d, J @ d))
+        following = _next_sides(sides, np.concatenate((nu, mu)), values - low, high - values, slack)
+        following[is_equality] = 1
         changes = int(np.count_nonzero(following != sides))
         if changes == 0:
-            return Step(d, mu * ((mu * sides[n:] > 0) | (model.lower == model.upper)), nu, solve)
+            return Step(d, mu * ((mu * sides[n:] > 0) | is_equality[n:]), nu, solve)
         fewest, patience = (changes, 0) if changes < FEWER_CHANGES * fewest else (fewest, patience + 1)
         if patience > PATIENCE:
             break

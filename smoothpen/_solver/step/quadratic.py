@@ -4,8 +4,9 @@
 
 # %% auto #0
 __all__ = ['FEW', 'ACCURACY', 'ZERO_PIVOT', 'CHANGES_PER_VARIABLE', 'SPARE', 'MOST_ROUNDS', 'QUICK_ROUNDS', 'FINISHING_ROUNDS',
-           'MOST_PASSES', 'EXTRA_ROWS', 'ROUNDING', 'TALL_FOR_DAQP', 'TALL', 'NO_SOLUTION', 'LARGEST_MISS',
-           'SWAPS_PER_LIMIT', 'by_daqp', 'solve_by_newton', 'solve_quickly', 'solve_model', 'least_distance']
+           'MOST_FOR_DAQP', 'MOST_PASSES', 'EXTRA_ROWS', 'ROUNDING', 'TALL_FOR_DAQP', 'TALL', 'NO_SOLUTION',
+           'LARGEST_MISS', 'SWAPS_PER_LIMIT', 'by_daqp', 'solve_by_newton', 'solve_quickly', 'solve_model',
+           'least_distance']
 
 # %% ../../../nbs/solver/step/04_quadratic.ipynb #c5bade47
 from dataclasses import replace
@@ -36,19 +37,27 @@ def by_daqp(model: Model) -> Step | None:
     )  # fmt: skip
     if flag != 1:
         return None
-    reached, multipliers = np.concatenate((d, J @ d)), info["lam"]
+    reached, multipliers = np.concatenate((d, J.dot(d))), info["lam"]
     error = np.maximum(reached - upper, lower - reached)
-    np.abs(error, out=error, where=multipliers != 0)
-    is_accurate = largest(error) <= ACCURACY * norm(d) + model.regularisation / 5
+    is_accurate = (
+        max(largest(error), norm(error[multipliers.nonzero()])) <= ACCURACY * norm(d) + model.regularisation / 5
+    )
     return Step(d, multipliers[n:], multipliers[:n]) if is_accurate else None
 
 # %% ../../../nbs/solver/step/04_quadratic.ipynb #6830c960
 MOST_ROUNDS, QUICK_ROUNDS, FINISHING_ROUNDS = 40, 8, 3
+MOST_FOR_DAQP = 400  # variables; it cannot be interrupted, and beyond this the interior is no slower
+
+
+def _is_dense_and_stiff(model: Model) -> bool:
+    return isinstance(model.B, np.ndarray) and model.regularisation <= STIFF
 
 
 def solve_by_newton(model: Model, guess: Step, largest_multiplier: float) -> Step:
     """Start from the last active set; else go through the interior, and finish on the active set found there."""
     step = active_set(model, guess.mu, guess.nu, MOST_ROUNDS)
+    if step is None and FEW < len(model.grad) <= MOST_FOR_DAQP and _is_dense_and_stiff(model):
+        step = by_daqp(model)
     if step is None:
         step, active = interior_point(model, largest_multiplier)
         if np.abs(step.mu).max(initial=0.0) <= largest_multiplier:
@@ -57,7 +66,7 @@ def solve_by_newton(model: Model, guess: Step, largest_multiplier: float) -> Ste
 
 
 def _solve_whole(model: Model, guess: Step, largest_multiplier: float, quick: bool) -> Step | None:
-    if isinstance(model.B, np.ndarray) and model.regularisation <= STIFF and len(model.grad) <= FEW:
+    if _is_dense_and_stiff(model) and len(model.grad) <= FEW:
         step = by_daqp(model)
         return step if step or quick else solve_by_newton(model, guess, largest_multiplier)
     if quick:
@@ -101,7 +110,7 @@ TALL_FOR_DAQP, TALL = 4, 50  # rows for each variable, beyond some spare ones, a
 def _is_tall(model: Model) -> bool:
     m, n = model.J.shape
     has_many_rows = m > (TALL_FOR_DAQP if n <= FEW else TALL) * n + SPARE
-    return has_many_rows and isinstance(model.B, np.ndarray) and model.regularisation <= STIFF
+    return has_many_rows and _is_dense_and_stiff(model)
 
 
 def solve_quickly(model: Model, guess: Step) -> Step | None:

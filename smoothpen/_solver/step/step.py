@@ -7,7 +7,8 @@ __all__ = ['MULTIPLIER_CAP', 'LEAST_GRADIENT', 'FIRST_FORCE', 'LAST_FORCE', 'LAR
            'ScaledModel', 'Proposal', 'scaled_limits', 'allowed_force', 'stiffened', 'Stepper']
 
 # %% ../../../nbs/solver/step/05_step.ipynb #f3d14cd9
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +21,7 @@ from smoothpen._solver.step.model import STIFF, Model, Step
 from smoothpen._solver.step.quadratic import solve_model
 
 # %% ../../../nbs/solver/step/05_step.ipynb #e9c1ca92
-@dataclass(frozen=True)
-class ScaledModel:
+class ScaledModel(NamedTuple):
     """The model at one point, and the units that it is written in."""
 
     model: Model
@@ -29,8 +29,7 @@ class ScaledModel:
     unit_f: float  # of the objective, chosen so that the scaled curvature is about 1
 
 
-@dataclass(frozen=True)
-class Proposal:
+class Proposal(NamedTuple):
     """A step and its multipliers in the user's units, and how they were found."""
 
     d: Array
@@ -62,7 +61,7 @@ def allowed_force(cap: float, conflicts: int) -> float:
 
 def stiffened(mu: Array) -> float:
     """Where no multipliers exist they grow for ever, and the band must stiffen in step with them."""
-    return float(min(max(LARGEST_DRIFT / (mu @ mu + 1), LEAST_REGULARISATION), STIFF))
+    return min(max(LARGEST_DRIFT / (float(mu.dot(mu)) + 1), LEAST_REGULARISATION), STIFF)
 
 # %% ../../../nbs/solver/step/05_step.ipynb #d7dd355a
 class Stepper:
@@ -105,7 +104,7 @@ class Stepper:
         room = room_for_noise(self.problem, point) * self.per_row
         self.guess = Step(self.guess.d, np.where(np.isinf(room), 0.0, self.guess.mu), self.guess.nu)
         model = replace(scaled.model, lower=scaled.model.lower - room, upper=scaled.model.upper + room)
-        return replace(scaled, model=model)
+        return scaled._replace(model=model)
 
     def step(self, point: Point, B: Matrix, feasible: bool) -> Proposal:
         """Huge multipliers mean that the linearised rows conflict: then use elastic mode."""

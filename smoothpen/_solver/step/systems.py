@@ -11,9 +11,9 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
-from scipy.linalg import lapack
 
 from smoothpen._common.arrays import Array, Matrix, dense
+from smoothpen._solver.curvature.limited import lu_solver
 
 # %% ../../../nbs/solver/step/01_systems.ipynb #6e190685
 OFF = 1e30  # as a stiffness it fixes a variable; as a regularisation it releases a row
@@ -24,32 +24,32 @@ class NotConvex(Exception):
     """The model has no minimum on the chosen active set, so its curvature must be stiffened."""
 
 # %% ../../../nbs/solver/step/01_systems.ipynb #21670902
-def _lu(matrix: Array) -> Solve:
-    if not matrix.size:
-        return lambda rhs: rhs
-    factors, pivots, _ = lapack.dgetrf(matrix)  # a singular matrix shows as a solution that is not finite
-    return lambda rhs: np.asarray(lapack.dgetrs(factors, pivots, rhs.T)[0].T)
-
-
 SPARE_ROWS = 20  # at most n rows are independent; twice that and these leave room for rows that repeat
 
 
 def factor_dense(B: Array, J: Matrix, stiffness: Array, regularisation: Array) -> Solve:
     """Few variables. The stiffest rows keep their multipliers as unknowns, and the rest fold into B."""
-    n, free, rows = len(B), np.flatnonzero(stiffness < OFF), np.flatnonzero(regularisation < OFF)
-    rows = rows[np.argsort(regularisation[rows], kind="stable")]
+    n, (free,), (rows,) = len(B), (stiffness < OFF).nonzero(), (regularisation < OFF).nonzero()
+    rows = rows[regularisation[rows].argsort(kind="stable")]
     kept, folded = rows[: 2 * n + SPARE_ROWS], rows[2 * n + SPARE_ROWS :]
-    root = 1 / np.sqrt(regularisation[folded])
-    A, F, size = dense(J[kept])[:, free], J[folded] * root[:, None], len(free)
-    K = np.diag(np.concatenate([stiffness[free], -regularisation[kept]]))
-    K[:size, :size] += (B + dense(F.T @ F) if folded.size else B)[free][:, free]
+    if folded.size:
+        root = 1 / np.sqrt(regularisation[folded])
+        F = J[folded] * root[:, None]
+        B = B + dense(F.T @ F)
+    A, size, unknowns = dense(J[kept]).take(free, axis=1), len(free), np.concatenate([free, n + kept])
+    K = np.zeros((len(unknowns), len(unknowns)))
+    K[:size, :size] = B if size == n else B.take(free, axis=0).take(free, axis=1)
     K[size:, :size], K[:size, size:] = A, A.T
-    inverse = _lu(K)
+    K.ravel()[:: len(K) + 1] += np.concatenate([stiffness[free], -regularisation[kept]])
+    inverse = lu_solver(K.T)  # K is symmetric, and LAPACK reads by columns
 
     def solve(rhs: Array) -> Array:
-        answer, folded_rhs = np.zeros(len(rhs)), rhs[n + folded] * root
-        reduced = inverse(np.concatenate([(rhs[:n] + folded_rhs @ F)[free], rhs[n + kept]]))
-        answer[free], answer[n + kept] = reduced[:size], reduced[size:]
+        answer = np.zeros(len(rhs))
+        if not folded.size:
+            answer[unknowns] = inverse(rhs[unknowns])
+            return answer
+        folded_rhs = rhs[n + folded] * root
+        answer[unknowns] = inverse(np.concatenate([rhs[:n] + folded_rhs @ F, rhs[n:]])[unknowns])
         answer[n + folded] = (F @ answer[:n] - folded_rhs) * root
         return answer
 
@@ -60,7 +60,7 @@ def factor_wide(diagonal: Array, J: Array, stiffness: Array, regularisation: Arr
     """Many variables, a diagonal B and few rows: an m by m system. Takes several right-hand sides, one in each row."""
     n, compliance = len(diagonal), 1 / (diagonal + stiffness)
     weighted = J * compliance
-    inverse = _lu(weighted @ J.T + np.diag(regularisation))
+    inverse = lu_solver(weighted @ J.T + np.diag(regularisation))
 
     def solve(rhs: Array) -> Array:
         mu = inverse(rhs[..., :n] @ weighted.T - rhs[..., n:])
@@ -70,10 +70,10 @@ def factor_wide(diagonal: Array, J: Array, stiffness: Array, regularisation: Arr
 
 # %% ../../../nbs/solver/step/01_systems.ipynb #d50e8aad
 def with_low_rank(solve: Solve, W: Array, M: Array, m: int) -> Solve:
-    """The Woodbury identity: from a solver for the base, one for base − Wᵀ M⁻¹ W."""
+    """The Woodbury identity: from a solver for the base, which takes many rows at once, one for base − Wᵀ M⁻¹ W."""
     n = W.shape[1]
-    Z = np.array([solve(row) for row in np.hstack([W, np.zeros((len(W), m))])])
-    inverse = _lu(M - W @ Z[:, :n].T)
+    Z = solve(np.hstack([W, np.zeros((len(W), m))]))
+    inverse = lu_solver(M - W @ Z[:, :n].T)
 
     def corrected(rhs: Array) -> Array:
         answer = solve(rhs)

@@ -73,7 +73,7 @@ def _null_space(rows: Array, within: Array) -> Array:
         return within
     lengths = np.sqrt((rows * rows).sum(axis=1, keepdims=True))
     seen = rows / np.maximum(lengths, np.finfo(float).tiny) @ within.T
-    values, vectors = np.linalg.eigh(seen.T @ seen)
+    values, vectors = np.linalg.eigh(seen.T.dot(seen))
     return np.asarray(vectors.T[values < UNSEEN] @ within)
 
 
@@ -134,7 +134,7 @@ def directions(claim: Claim, active: Array, free: Array) -> Iterator[tuple[Array
     """The moves that could show a way down, though the gradient shows none, and the length to try first."""
     found, box = claim.certificate, claim.test.problem.box
     point, sizes = found.point, box.sizes(found.point.x)
-    residual = point.grad + found.mu @ point.jac
+    residual = point.lagrangian_grad(found.mu)
     untried = np.abs(residual) >= np.minimum(HARDLY_FALLEN * claim.peak_slopes, STILL_MATTERS * abs(point.f) / sizes)
     if not claim.is_dense:
         yield free * (claim.peak_slopes == 0) * box.random_step(point.x, 1), PROBE_LENGTH
@@ -191,7 +191,7 @@ def lower_points(claim: Claim) -> Iterator[Point | None]:
     problem, point = test.problem, found.point
     sizes, weak = problem.box.sizes(point.x), WEAK * (test.objective_scale or 1.0)
     mu = found.mu * (np.abs(found.mu) * claim.row_scales > weak)
-    claim, active = replace(claim, certificate=replace(found, mu=mu)), (mu != 0) | (problem.lower == problem.upper)
+    claim, active = replace(claim, certificate=found._replace(mu=mu)), (mu != 0) | (problem.lower == problem.upper)
     free = (np.abs(found.nu) * sizes <= weak) & problem.free
     if norm((point.x - claim.start) / sizes) < NO_MOVE and problem.options.warm_start is None:
         if free.sum() > active.sum() or test.multiplier_ratio(found.mu, claim.row_scales) > HUGE_MULTIPLIERS:

@@ -99,8 +99,7 @@ NEAR_ROUNDING, NEAR_NOISE = 1e3, 8  # a violation within this many rounding erro
 
 
 def shows_a_conflict(test: StoppingTest, point: Point) -> bool:
-    row_noise = np.broadcast_to(test.problem.noise_levels, len(point.c) + 1)[1:]
-    unit = test.problem.box.unit
+    row_noise, unit = test.problem.noise_levels[1:], test.problem.box.unit
     rounding = DEVIATIONS * EPS * norm(point.x / unit) * (point.abs_jac @ unit)  # one huge variable spoils every step
     error_bound = np.maximum(NEAR_ROUNDING * rounding, NEAR_NOISE * row_noise)
     return bool((point.excess > error_bound).any())

@@ -10,7 +10,7 @@ __all__ = ['WIDEST_FEASIBILITY', 'ADRIFT', 'LUCK', 'VALUE_SHARE', 'SCALE_PROBE',
            'certificate_at_the_limit']
 
 # %% ../../../nbs/solver/verdict/01_stopping.ipynb #3e089d1c
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,8 +32,7 @@ class KKTScales(NamedTuple):
     gap_noise: float = 0.0  # and so may a gap
 
 
-@dataclass(frozen=True)
-class Certificate:
+class Certificate(NamedTuple):
     """A point, its multipliers, and how it fares in the stopping test."""
 
     point: Point
@@ -41,7 +40,7 @@ class Certificate:
     nu: Array  # the bounds' multipliers
     feasible: bool
     optimality: float = np.nan
-    scales: KKTScales = field(default_factory=lambda: KKTScales(np.full(1, np.nan), np.nan))
+    scales: KKTScales = KKTScales(np.full(1, np.nan), np.nan)
     gap: float = np.nan
     stationary: bool = False
     inconclusive: bool = False  # it may be a solution, but the values or derivatives are too rough to tell
@@ -59,24 +58,28 @@ class Certificate:
 # %% ../../../nbs/solver/verdict/01_stopping.ipynb #df8dcfcd
 def slacks(problem: Problem, point: Point, mu: Array) -> Array:
     """How far each row is from the limit that its multiplier belongs to."""
+    if not np.count_nonzero(mu):
+        return mu
     return np.where(mu != 0, np.abs(point.c - np.where(mu > 0, problem.upper, problem.lower)), 0.0)
 
 
 def kkt_test(test: "StoppingTest", point: Point, mu: Array, scales: KKTScales, gap: float) -> Certificate:
     box, tol, may_widen = test.problem.box, test.tolerances.optimality, not test.tolerances.strict_optimality
-    residual = point.grad + mu @ point.jac
-    size = np.maximum(np.abs(residual), scales.gradient_error)
+    residual = point.lagrangian_grad(mu)
+    size = np.maximum(measured := np.abs(residual), scales.gradient_error)
     room = np.where(residual > 0, point.x - box.low, box.high - point.x)
     by_slope, by_bound = size / scales.gradient, size * room / scales.gap
-    is_pushed = (np.abs(residual) >= scales.gradient_error) | ~test.problem.free
+    is_pushed = (measured == size) | ~test.problem.free
     held = is_pushed & (by_bound < by_slope) & ((room == 0) | (by_slope > tol))
     entries = np.where(held, by_bound, by_slope)
-    unmet = size * ~(entries <= tol)
-    closed = gap <= tol * scales.gap + may_widen * scales.gap_noise
-    stationary = closed and bool((unmet <= may_widen * scales.gradient_noise).all())
-    may_be = closed and bool((unmet <= np.maximum(2 * scales.gradient_error, scales.gradient_noise)).all())
+    worst, closed = largest(entries), gap <= tol * scales.gap + may_widen * scales.gap_noise
+    stationary = may_be = closed and worst <= tol
+    if closed and not stationary and isinstance(scales.gradient_error, np.ndarray):  # errors may explain the rest
+        unmet = size * ~(entries <= tol)
+        stationary = largest(unmet - may_widen * scales.gradient_noise) == 0
+        may_be = largest(unmet - np.maximum(2 * scales.gradient_error, scales.gradient_noise)) == 0
     inconclusive = test.may_hold_by_luck(point) if stationary else may_be
-    optimality = max(largest(entries), gap / scales.gap)
+    optimality = max(worst, gap / scales.gap)
     nu = -residual * held
     return Certificate(point, mu, nu, test.feasible(point), optimality, scales, gap, stationary, inconclusive)
 
@@ -103,7 +106,7 @@ class StoppingTest:
 
     def rounding(self, point: Point) -> Array:
         sizes = np.minimum(np.abs(point.x), ADRIFT * self.start_size)
-        return np.asarray(DEVIATIONS * EPS * (point.abs_jac @ sizes))
+        return np.asarray(DEVIATIONS * EPS * point.abs_jac.dot(sizes))
 
     def _sizes_of_rows(self, point: Point) -> Array:
         return np.asarray(np.maximum(np.minimum(self.row_sizes, 1.0), point.abs_jac @ self.problem.box.sizes(point.x)))
@@ -121,21 +124,25 @@ class StoppingTest:
         return np.asarray(np.maximum(allowed, self.rounding(point)))
 
     def feasible(self, point: Point) -> bool:
+        if point.violation > self.tolerances.feasibility and self.problem.noise_measured_at is None:
+            if point.violation > largest(self.rounding(point)):  # no row's allowance can be so large
+                return False
         return point.violation == 0 or largest(point.excess - self.allowance(point)) == 0
 
     def may_hold_by_luck(self, point: Point) -> bool:
         noise = self.problem.row_noise
-        return bool(np.any(noise) and ((noise > self._ceiling(point)) & (point.excess > -LUCK * noise)).any())
+        return bool(np.count_nonzero(noise) and ((noise > self._ceiling(point)) & (point.excess > -LUCK * noise)).any())
 
     def multiplier_ratio(self, mu: Array, row_scales: Array) -> float:
         """The largest scaled multiplier, over the objective's scale."""
         return norm(mu * row_scales) / max(self.objective_scale, np.finfo(float).tiny ** 0.5)
 
     def plain_scales(self, point: Point, mu: Array) -> KKTScales:
-        slope = np.abs(point.grad) * self.problem.free
-        terms = np.maximum(slope, np.minimum(np.abs(mu) @ point.abs_jac, largest(slope)))
+        slope = terms = np.abs(point.grad) * self.problem.free
+        if np.count_nonzero(mu):
+            terms = np.maximum(slope, np.minimum(np.abs(mu) @ point.abs_jac, largest(slope)))
         least = np.minimum(self.floor / self.problem.box.sizes(point.x), 1.0)
-        worth = max(self.floor, min(abs(point.f), float(slope @ np.abs(point.x))))
+        worth = max(self.floor, min(abs(point.f), float(slope.dot(np.abs(point.x)))))
         return KKTScales(np.maximum(terms, least), VALUE_SHARE * worth)
 
     def __call__(self, point: Point, mu: Array, steepness: Array | None = None) -> Certificate:
@@ -144,9 +151,9 @@ class StoppingTest:
         if steepness is not None:
             slack = slack * (slack > self.allowance(point))  # huge multipliers would magnify what counts as zero
         scales = widened_scales(self, point, mu, plain, steepness)
-        found = kkt_test(self, point, mu, scales, float(np.abs(mu) @ slack))
+        found = kkt_test(self, point, mu, scales, float(np.abs(mu).dot(slack)))
         is_widened = scales is not plain and ((scales.gradient > plain.gradient) & (found.nu == 0)).any()
-        return replace(found, widened=True) if is_widened else found
+        return found._replace(widened=True) if is_widened else found
 
 # %% ../../../nbs/solver/verdict/01_stopping.ipynb #87861184
 SCALE_PROBE = 10  # times the root of the tolerance, in the variables' sizes
@@ -191,11 +198,11 @@ def widened_scales(test: StoppingTest, point: Point, mu: Array, plain: KKTScales
     if error is None and steepness is None and problem.noise_measured_at is None:
         return plain
     rounding, noise = error or GradientError(np.zeros(problem.n), np.zeros(problem.n))
-    terms, sizes, slack = np.abs(mu) @ point.abs_jac, problem.box.sizes(point.x), slacks(problem, point, mu)
+    terms, sizes = np.abs(mu) @ point.abs_jac, problem.box.sizes(point.x)
     rounding = rounding + EPS * terms  # which matters when they cancel, under huge multipliers
     local = np.maximum(plain.gradient, response(problem, point) / sizes)
     widest = np.maximum(MOST_FOR_ROUNDING * plain.gradient, local)
-    scale = np.clip(rounding / tol, plain.gradient, widest)
+    scale = np.minimum(np.maximum(rounding / tol, plain.gradient), widest)
     if steepness is not None:
         scale = np.maximum(scale, steepness)
     scale = np.where(noise > tol * scale, np.maximum(scale, local), scale)
@@ -203,8 +210,8 @@ def widened_scales(test: StoppingTest, point: Point, mu: Array, plain: KKTScales
     ceiling = (WIDEST_IF_CANCELLING if rows_cancel else WIDEST_OPTIMALITY) * local
     explained = np.minimum((1 if steepness is None else WHEN_STUCK) * noise, ceiling)
     error_bound = rounding * (rounding > TELLING_ROUNDING * widest) + np.where(noise > ceiling, noise, noise / 2)
-    row_noise = np.broadcast_to(problem.noise_levels, len(mu) + 1)[1:]
-    gap_noise = min(np.abs(mu) @ np.minimum(slack, 2 * DEVIATIONS * row_noise), WIDEST_OPTIMALITY * plain.gap)
+    explained_slack = np.minimum(slacks(problem, point, mu), 2 * DEVIATIONS * problem.noise_levels[1:])
+    gap_noise = min(float(np.abs(mu) @ explained_slack), WIDEST_OPTIMALITY * plain.gap)
     return KKTScales(scale, plain.gap, error_bound, explained, gap_noise)
 
 # %% ../../../nbs/solver/verdict/01_stopping.ipynb #17ea8f04
