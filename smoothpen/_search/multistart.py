@@ -191,7 +191,8 @@ class MultistartResult(MinimizeResult):
         "minimum" is an index into `minima`, or None. If the start raised an error or lost its worker, "error" is
         the traceback as text, and x and status are None.
     nit, nfev, njev, nhev : int
-        Totals over the runs that returned. Every other field is the best run's.
+        Totals over the runs that returned. Every other field is the best run's, except that there is no
+        `execution_time`, so that one seed gives one result.
     """
 
     def _summary(self) -> str:
@@ -244,7 +245,8 @@ def _summarise(tally: Tally, width: Array, distinct_tol: float, interrupted: boo
     runs, best = [tally.runs[index] for index in sorted(tally.runs)], tally.best(interrupted)
     minima = group_minima(runs, width, distinct_tol, tally.typical)
     totals = {key: sum(run[key] for run in runs) for key in COUNTS}
-    return MultistartResult(best, x=best.x.copy(), minima=minima, runs=runs, niter=totals["nit"], **totals)
+    repeatable = {name: value for name, value in best.items() if name != "execution_time"}
+    return MultistartResult(repeatable, x=best.x.copy(), minima=minima, runs=runs, niter=totals["nit"], **totals)
 
 
 def _solve_under(errstate: dict[str, Any], solve: UserFunction, x0: Array) -> Any:

@@ -150,6 +150,35 @@ def test_multistart_takes_a_simulation():
     assert_allclose(result.x, -1.057, atol=1e-3)
 
 
+# Budgets
+
+
+def bowls(x):
+    return np.sum(np.arange(1, len(x) + 1) * (x - 1) ** 2 + np.cosh(x))
+
+
+def valley(x):
+    return np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2)
+
+
+@pytest.mark.parametrize("fun", [bowls, valley])
+@pytest.mark.parametrize("n", [6, 12, 30])
+def test_a_budget_that_differences_can_meet_changes_nothing(fun, n):
+    log, ball = [], leq(lambda x: x @ x - n / 2)
+    free = minimize(fun, np.zeros(n), constraints=ball)
+    limited = minimize(logged(fun, log), np.zeros(n), constraints=ball, maxfev=int(1.6 * free.nfev))
+    assert {type(x) for x in log} == {np.ndarray}
+    assert_array_equal(limited.x, free.x)
+
+
+@pytest.mark.parametrize(("fun", "n"), [(bowls, 12), (bowls, 60), (valley, 12), (valley, 30)])
+def test_a_budget_that_only_tracing_can_meet_is_met(fun, n):
+    maxfev = 2 * minimize(fun, np.zeros(n), autograd=True).nfev
+    assert minimize(fun, np.zeros(n), maxfev=maxfev, autograd=False).status == OUT_OF_BUDGET
+    result = minimize(fun, np.zeros(n), maxfev=maxfev)
+    assert result.success and "maxfev" in result.derivatives["fun"]
+
+
 # A model's own errors
 
 

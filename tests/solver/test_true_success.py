@@ -193,3 +193,18 @@ def test_a_noisy_balance_that_follows_from_the_others_does_no_harm(kind, seed):
     result = minimize(**task, constraints=kind(lambda x: balances(x) + rng.uniform(-1e-6, 1e-6, 5)))
     assert exact.success and result.success and result.fun == pytest.approx(exact.fun, rel=1e-5)
     assert np.abs(result.multipliers).max() < 100
+
+
+@pytest.mark.parametrize("seed", [61, 71, 179])
+def test_rounded_values_beside_an_offset_hide_no_slope(seed):
+    problem, truth = disguised(seed, 3 + seed % 3, 5, 1e4, "rounded")
+    result = minimize(**problem)
+    assert not result.success or truth(result.x)[0] <= 1e-3
+
+
+@pytest.mark.parametrize("n", [10, 24, 30, 36])
+def test_a_product_does_not_fall_back_onto_its_plateau(n):
+    ball = NonlinearConstraint(lambda x: np.sum(x**2), 0, 1)
+    result = minimize(lambda x: -np.prod(x), np.full(n, (3 * n) ** -0.5), bounds=[(0, 4)] * n, constraints=ball)
+    assert result.success
+    assert_allclose(result.x, n**-0.5, rtol=1e-3)

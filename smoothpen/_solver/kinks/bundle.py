@@ -84,7 +84,7 @@ def element_at(problem: Problem, x: Array, h: Array, weights: Array) -> BundleEl
 # %% ../../../nbs/solver/kinks/02_bundle.ipynb #b798d610
 SAMPLING_RADIUS, LEAST_STEP = 2e-6, 1e-5  # of the variables' sizes; the radius is over 100 difference steps
 FINEST = 1e-2  # of those lengths; the sampling radius is then still over 10 difference steps, which shrink more slowly
-RESOLVED = 0.5  # of the finest sampling radius: the least that an element lies from its point along each variable
+RESOLVED = 0.25  # of the finest sampling radius; elements lie twice as far, but a curved kink's gap is underrated
 NARROWER, WIDER = 0.5, 1.4
 TRIES, LONGER = 4, 3  # each try has a longer sampling radius
 

@@ -185,7 +185,8 @@ def finer_units(problem: Problem, point: Point, slight: Array, is_stall: bool) -
     box, x, sizes = problem.box, point.x, problem.box.sizes(point.x)
     longest = sizes / FAR_BELOW
     is_small = (np.abs(x) < longest) & (sizes <= 1)
-    may_be_offset = problem.noisy | (is_stall & (sizes > LARGE))
+    lost_a_slope = problem.noise_measured_at is not None and not point.grad[problem.free].all()
+    may_be_offset = (problem.noisy or lost_a_slope) | (is_stall & (sizes > LARGE))
     suspects = problem.free & (is_small | may_be_offset) & (problem.n <= SMALL)
     move = suspects * box.random_step(x, 1 / FAR_BELOW)
     if not (suspects.any() and response_to(problem, point, move, slight).bends.any()):

@@ -128,6 +128,8 @@ class Run:
         self.latest, self.mu = found, found.mu
         if found.point.x is self.best.point.x or _rank(found) <= _rank(self.best):
             self.best = found
+        budget = self.problem.budget
+        budget.least_residual = min(budget.least_residual, max(found.optimality, found.point.violation))
         self.observe(self, found, phase)
         return found
 

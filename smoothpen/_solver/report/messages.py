@@ -204,6 +204,8 @@ def message(problem: Problem, evidence: Evidence, run: Run | None) -> str:
     if status is Status.OUT_OF_BUDGET:
         text = f"Out of budget: the limit {cause}={getattr(problem.options, cause):g} was reached. "
         text += "Raise it, or pass this result as warm_start to go on."
+        if cause == "maxfev" and problem.objective.may_trace and not problem.options.autograd:
+            text += " With autograd=True, each gradient may cost one call from the start."
     elif run is None:
         return _undefined(problem, evidence.undefined)
     elif status is Status.NOT_FINITE:

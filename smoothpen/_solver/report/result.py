@@ -220,7 +220,9 @@ SAME_SCALE = 1e-2  # if f differs by more than this factor it may have been resc
 def recall(run: Run, earlier: Any) -> None:
     """Take over an earlier result's curvature and multipliers, except those on limits that this problem lacks."""
     problem, now, then = run.problem, abs(run.point.f), abs(earlier["fun"])
-    kept = earlier.get("_memory", {}) if min(now, then) >= SAME_SCALE * max(now, then) else {}
+    kept = earlier.get("_memory", {})
+    reach = max(then, kept.get("steepest", 0.0))  # f may have been near zero only because it was at its minimum
+    kept = kept if SAME_SCALE * then <= now <= reach / SAME_SCALE else {}
     if len(earlier["multipliers"]) == len(run.mu):
         mu = np.nan_to_num(earlier["multipliers"])
         run.mu = mu * np.isfinite(np.where(mu > 0, problem.upper, problem.lower))

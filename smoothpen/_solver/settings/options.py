@@ -151,6 +151,7 @@ class Budget:
     def __init__(self, options: Options) -> None:
         self.options, self.started = options, perf_counter()
         self.nit = self.nfev = self.njev = self.nhev = 0
+        self.least_residual = 1.0  # the larger of violation and optimality, at the best iterate so far
         self.pool = Pool(options.workers)
         self.has_traced = False  # from then on, any function may return what autograd left in a shared cache
         self.enforced = False  # not until there is a first point to return
