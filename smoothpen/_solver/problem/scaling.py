@@ -110,8 +110,10 @@ def first_units(problem: Problem, point: Point) -> Units:
     """Plain units, except where the functions turn far sooner. A small or a large start only says where to ask."""
     x, size, slight = point.x, np.abs(point.x), SLIGHT * np.abs(point.values)
     unit, largest_size = plain_units(problem.box, x), np.full(problem.n, np.inf)
-    zero, large = problem.free & (size < LEAST_MOVE), problem.free & (size > OFFSET)
+    zero = problem.free & (size < LEAST_MOVE)
+    is_unexplained = problem.noise_measured_at is not None and not problem.noisy  # differences missed, without noise
     small = problem.free & ~zero & (size < SMALL_START * np.minimum(unit, 1.0))
+    large = problem.free & ~zero & ((size > OFFSET) | is_unexplained)
     if problem.n > SMALL or problem.dense_is_dear:  # too many to ask one by one
         if np.array_equal(small, problem.free) and small.any():
             lengths = (SMALL_START * size.max(), SMALL_START)
@@ -124,7 +126,7 @@ def first_units(problem: Problem, point: Point) -> Units:
         unit[j] = min(unit[j], turning_length(problem, point, _axis(x, j), lengths, slight, is_start=True))
     if large.any() and response_to(problem, point, x * large / OFFSET, slight).bends.any():
         for j in np.flatnonzero(large):
-            lengths = (LEAST_OFFSET_MOVE, size[j] / OFFSET)
+            lengths = (LEAST_OFFSET_MOVE * min(size[j] / OFFSET, 1.0), size[j] / OFFSET)
             largest_size[j] = turning_length(problem, point, _axis(x, j), lengths, slight)
     return Units(np.minimum(unit, largest_size), largest_size)
 
@@ -185,8 +187,7 @@ def finer_units(problem: Problem, point: Point, slight: Array, is_stall: bool) -
     box, x, sizes = problem.box, point.x, problem.box.sizes(point.x)
     longest = sizes / FAR_BELOW
     is_small = (np.abs(x) < longest) & (sizes <= 1)
-    lost_a_slope = problem.noise_measured_at is not None and not point.grad[problem.free].all()
-    may_be_offset = (problem.noisy or lost_a_slope) | (is_stall & (sizes > LARGE))
+    may_be_offset = problem.noisy | (is_stall & (sizes > LARGE))
     suspects = problem.free & (is_small | may_be_offset) & (problem.n <= SMALL)
     move = suspects * box.random_step(x, 1 / FAR_BELOW)
     if not (suspects.any() and response_to(problem, point, move, slight).bends.any()):

@@ -31,6 +31,8 @@ from smoothpen._solver.verdict.valleys import Survey, survey_the_valley
 def follow_hidden_kinks(run: Run) -> bool:
     """Under noise the cuts would be noise too, so then the point can only be refused."""
     problem = run.problem
+    if problem.noisy and run.tried.bundles:  # the long steps of noisy differences straddle the kinks that were found
+        return run.stop(run.best)
     if not (bundle_fits(problem) and (kinks := hidden_kinks(problem, run.point, run.mu, run.test.floor))):
         return False
     return step_over_jumps(run) or follow_kinks(run, kinks, may_turn=not problem.noisy) or run.stop(run.best)

@@ -99,8 +99,9 @@ def usable_start(problem: Problem, point: Point, known: Units | None) -> Point |
             problem.differentiate(point)  # now, before probes move a model that keeps state
         set_units(problem, units := known or first_units(problem, point))
         if problem.differentiate(point) and norm(point.grad) < TOO_STEEP:
-            if looks_noisy(problem, point) and allow_for_noise(problem, point) and problem.noisy and not known:
-                set_units(problem, first_units(problem, point))  # noise looks like a sharp turn
+            if looks_noisy(problem, point):
+                allow_for_noise(problem, point)
+                set_units(problem, known or first_units(problem, point))  # noise and a sharp turn look alike
                 if not np.array_equal(box.unit, units.unit):
                     problem.differentiate_again(point, problem.functions)
                     allow_for_noise(problem, point)
