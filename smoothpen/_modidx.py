@@ -1553,6 +1553,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                 'smoothpen/_solver/problem/scaling.py'),
                                                    'smoothpen._solver.problem.scaling._axis': ( 'solver/problem/scaling.html#_axis',
                                                                                                 'smoothpen/_solver/problem/scaling.py'),
+                                                   'smoothpen._solver.problem.scaling._may_be_offsets': ( 'solver/problem/scaling.html#_may_be_offsets',
+                                                                                                          'smoothpen/_solver/problem/scaling.py'),
                                                    'smoothpen._solver.problem.scaling.balanced_units': ( 'solver/problem/scaling.html#balanced_units',
                                                                                                          'smoothpen/_solver/problem/scaling.py'),
                                                    'smoothpen._solver.problem.scaling.column_sizes': ( 'solver/problem/scaling.html#column_sizes',

@@ -106,14 +106,20 @@ def _axis(x: Array, j: np.integer) -> Array:
     return np.asarray(np.copysign(np.arange(len(x)) == j, x))
 
 
+def _may_be_offsets(problem: Problem, point: Point, slight: Array) -> Array:
+    """The large variables. Or all but the zeros, if differences missed for no reason that noise or a minimum gives."""
+    is_unexplained = problem.noise_measured_at is not None and not problem.noisy
+    if is_unexplained and not response_to(problem, point, point.x * problem.free / OFFSET**2, slight).bends.any():
+        return np.asarray(problem.free & (np.abs(point.x) >= LEAST_MOVE))
+    return np.asarray(problem.free & (np.abs(point.x) > OFFSET))
+
+
 def first_units(problem: Problem, point: Point) -> Units:
     """Plain units, except where the functions turn far sooner. A small or a large start only says where to ask."""
     x, size, slight = point.x, np.abs(point.x), SLIGHT * np.abs(point.values)
     unit, largest_size = plain_units(problem.box, x), np.full(problem.n, np.inf)
     zero = problem.free & (size < LEAST_MOVE)
-    is_unexplained = problem.noise_measured_at is not None and not problem.noisy  # differences missed, without noise
     small = problem.free & ~zero & (size < SMALL_START * np.minimum(unit, 1.0))
-    large = problem.free & ~zero & ((size > OFFSET) | is_unexplained)
     if problem.n > SMALL or problem.dense_is_dear:  # too many to ask one by one
         if np.array_equal(small, problem.free) and small.any():
             lengths = (SMALL_START * size.max(), SMALL_START)
@@ -124,6 +130,7 @@ def first_units(problem: Problem, point: Point) -> Units:
     for j in np.flatnonzero(small):
         lengths = (LEAST_MOVE, SMALL_MOVE) if zero[j] else (SMALL_START * size[j], SMALL_START)
         unit[j] = min(unit[j], turning_length(problem, point, _axis(x, j), lengths, slight, is_start=True))
+    large = _may_be_offsets(problem, point, slight)
     if large.any() and response_to(problem, point, x * large / OFFSET, slight).bends.any():
         for j in np.flatnonzero(large):
             lengths = (LEAST_OFFSET_MOVE * min(size[j] / OFFSET, 1.0), size[j] / OFFSET)
