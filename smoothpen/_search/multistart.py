@@ -12,7 +12,6 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
 from html import escape
-from inspect import signature
 from numbers import Integral, Real
 from time import perf_counter
 from typing import Any
@@ -51,11 +50,11 @@ def spread(count: int, low: Array, high: Array, rng: np.random.Generator) -> Arr
     """Points that fill a box evenly."""
     from scipy.stats import qmc
 
-    n, seeded = len(low), {"rng" if "rng" in signature(qmc.Sobol).parameters else "seed": rng}  # renamed in SciPy 1.15
+    n = len(low)
     if n > qmc.Sobol.MAXDIM:
-        unit = qmc.LatinHypercube(n, **seeded).random(count)
+        unit = qmc.LatinHypercube(n, rng=rng).random(count)
     else:
-        unit = qmc.Sobol(n, **seeded).random_base2(max(count - 1, 0).bit_length())[:count]
+        unit = qmc.Sobol(n, rng=rng).random_base2(max(count - 1, 0).bit_length())[:count]
     return np.asarray(low + unit * (high - low))
 
 # %% ../../nbs/search/01_multistart.ipynb #e202598b
