@@ -1,8 +1,11 @@
-// Two aids to reading that a style sheet cannot give.
+// Aids to reading that a style sheet cannot give.
 addEventListener("DOMContentLoaded", () => {
   keepNumbersWhole(document.querySelector("main"));
   for (const box of document.querySelectorAll("main table, main pre, main math[display=block]")) signScrolling(box);
 });
+
+// The style sheet already clears the navbar. Quarto would scroll by its height again, once or twice.
+addEventListener("hashchange", (event) => event.stopImmediatePropagation());
 
 // A browser would break 1e-05 at its hyphen.
 function keepNumbersWhole(main) {
